@@ -1,0 +1,1 @@
+"""Amaranth cores. Those in docs/cores.md are public; every other name is private."""

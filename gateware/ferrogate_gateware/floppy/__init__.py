@@ -1,0 +1,1 @@
+"""FM and MFM floppy disk cores, and the controller made of them."""

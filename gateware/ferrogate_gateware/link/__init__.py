@@ -1,0 +1,1 @@
+"""The byte link to the host: UART, framing and command dispatch."""

@@ -1,0 +1,1 @@
+"""The standards' tables as plain data. Nothing here imports Amaranth."""

@@ -1,0 +1,35 @@
+"""What ISO 8378-2 and ISO 5654-2 share with each other and with IBM's formats.
+
+A bit cell has two *slots*: the clock, then the data. Each track's layout is in a profile.
+"""
+
+# ISO 8378-2 4.1.12 and ISO 5654-2 4.4.
+INDEX_MARK = 0xFC
+IDENTIFIER_MARK = 0xFE
+DATA_MARK = 0xFB
+DELETED_DATA_MARK = 0xF8
+
+# The clock bits that go with a mark, in place of those that the code would give it.
+FM_MARK_CLOCK = 0xC7
+FM_INDEX_MARK_CLOCK = 0xD7
+MFM_SYNC = 0xA1
+MFM_SYNC_CLOCK = 0x0A
+MFM_INDEX_SYNC = 0xC2  # IBM System/34 only
+MFM_INDEX_SYNC_CLOCK = 0x14
+MFM_SYNC_COUNT = 3  # ISO 8378-2 4.3.2.1
+
+# The (00) bytes before each mark, and the byte that fills the gaps: ISO 8378-2 4.2 and 4.3.
+FM_ZEROS = 6
+MFM_ZEROS = 12
+FM_GAP_BYTE = 0xFF
+MFM_GAP_BYTE = 0x4E
+
+# ISO 8378-2 4.1.13 and ISO 5654-2 4.5. The preset is IBM's: our copies lack Annex A.
+EDC_POLYNOMIAL = 0x1021
+EDC_PRESET = 0xFFFF
+
+BAD_TRACK_ADDRESS = bytes([0xFF] * 4)  # ISO 5654-2 7.2.2
+
+# The first byte behind a deleted-data mark, in ASCII and EBCDIC: ISO 5654-2 6.4.3.
+DELETED_FLAGS = (0x44, 0xC4)
+DEFECTIVE_FLAGS = (0x46, 0xC6)

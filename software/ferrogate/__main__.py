@@ -1,0 +1,3 @@
+from ferrogate.cli.main import main
+
+main()

@@ -1,0 +1,46 @@
+"""What the subcommands share: options, warnings, progress and the exit status."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from ferrogate.media.status import Progress, Status, ignore
+
+EXIT_DATA_LOST = 3
+
+input_path = click.Path(exists=True, path_type=Path)
+output_path = click.Path(path_type=Path)
+force_option = click.option("--force", is_flag=True, help="Replace an existing output.")
+
+
+def warn(message: str) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Progress]:
+    """A progress bar, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield ignore
+        return
+    import rich.console
+    import rich.progress
+
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def tally(counts: Mapping[Status, int], noun: str) -> str:
+    """As in "20 blocks: 18 good, 2 corrected"."""
+    total = sum(counts.values())
+    parts = ", ".join(f"{counts[status]} {status}" for status in Status if counts.get(status))
+    return f"{total} {noun}{'' if total == 1 else 's'}{': ' if parts else ''}{parts}"
+
+
+def exit_if_lost(lost: bool) -> None:
+    if lost:
+        sys.exit(EXIT_DATA_LOST)

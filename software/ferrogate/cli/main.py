@@ -1,0 +1,72 @@
+"""The `ferrogate` command. Each subcommand is imported only when it runs, so that help is quick."""
+
+import importlib
+import sys
+from typing import Any
+
+import click
+
+from ferrogate import __version__
+from ferrogate.errors import FerrogateError
+
+# Each is the `command` of the module of its name in this package.
+COMMANDS = {
+    "demo": "Write, damage and read back a disk and a tape, simulated.",
+    "floppy": "Read, write or format a disk in a drive.",
+    "tape": "Read, write or move a tape on a drive.",
+    "convert": "Decode, merge or convert captures and images.",
+    "info": "Say what a file is, and map what is in it.",
+    "check": "Judge a medium by its standard, clause by clause.",
+    "report": "Draw a medium and its health on one HTML page.",
+    "ls": "List the files on a labelled tape or diskette.",
+    "extract": "Copy the files out of a tape or diskette.",
+    "pack": "Make a labelled tape or diskette image from files.",
+    "doctor": "Find what is wrong with link, cable and drive.",
+    "build": "Make a bitstream for a board.",
+    "export": "Write a core as stand-alone Verilog.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"ferrogate.cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has gone
+        except (FerrogateError, OSError, KeyboardInterrupt) as error:
+            if ctx.params["traceback"]:
+                raise
+            click.echo(f"ferrogate: {_one_line(error)}", err=True)
+            sys.exit(1)
+
+
+def _one_line(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ferrogate")
+@click.option("--traceback", is_flag=True, help="Show where an error came from.")
+def main(traceback: bool) -> None:
+    """Read, write and recover 6250 cpi GCR tapes and FM/MFM floppy disks.
+
+    \b
+    Exit status: 0 all good, 1 could not do it, 2 usage,
+    3 finished, but data was lost or the medium does not conform.
+    """

@@ -1,0 +1,1 @@
+"""Talking to a controller: transport, protocol client and drives."""

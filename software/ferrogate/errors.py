@@ -1,0 +1,13 @@
+"""The errors that Ferrogate raises. Each message is one line: the cause, then the mend."""
+
+
+class FerrogateError(Exception):
+    """The work could not be done."""
+
+
+class FileError(FerrogateError):
+    """A file is not what it must be, or cannot be read or written."""
+
+
+class DeviceError(FerrogateError):
+    """The controller, its link or its drive failed."""

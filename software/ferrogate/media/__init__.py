@@ -1,0 +1,1 @@
+"""The data model: what every reader gives and every writer takes."""

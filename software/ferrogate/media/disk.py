@@ -1,0 +1,53 @@
+"""Sectors, tracks and disks: a floppy after decoding."""
+
+import enum
+from dataclasses import dataclass, field
+
+from ferrogate.media.flux import Place
+from ferrogate.media.status import Decoder, Status
+from ferrogate_gateware.standards.floppy import DEFECTIVE_FLAGS
+
+
+class Encoding(enum.StrEnum):
+    FM = "fm"
+    MFM = "mfm"
+
+
+@dataclass(frozen=True)
+class Sector:
+    """One sector, addressed as its identifier says."""
+
+    cylinder: int
+    side: int
+    number: int
+    size_code: int
+    data: bytes | None = None  # None when the status is missing
+    status: Status = Status.MISSING
+    decoder: Decoder = Decoder.FILE
+    deleted: bool = False
+    angle: float | None = None  # of its identifier, in turns from the index
+    guesses: int = 0  # candidates that a search tried against the EDC
+
+    @property
+    def size(self) -> int:
+        return 128 << self.size_code
+
+    @property
+    def defective(self) -> bool:
+        """Declared unusable, so that its EDC may be wrong: ISO 5654-2 6.4.3."""
+        return self.deleted and self.data is not None and self.data[0] in DEFECTIVE_FLAGS
+
+
+@dataclass
+class Track:
+    """What one track holds: each sector once, in the order in which they pass the head."""
+
+    encoding: Encoding | None = None  # None when nothing could be read
+    rate: int = 0  # nominal bit/s, at the speed of the drive that read it
+    sectors: list[Sector] = field(default_factory=list)
+    bad: bool = False  # formatted as a bad track, with no address: ISO 5654-2 clause 7
+
+
+@dataclass
+class Disk:
+    tracks: dict[Place, Track] = field(default_factory=dict)

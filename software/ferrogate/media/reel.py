@@ -1,0 +1,35 @@
+"""Blocks and tape marks: a tape after decoding."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from ferrogate.media.status import Decoder, Status
+
+
+@dataclass(frozen=True)
+class Block:
+    """One block. A lost one keeps its place, with whatever bytes were read."""
+
+    data: bytes
+    status: Status = Status.GOOD
+    decoder: Decoder = Decoder.FILE
+    tracks: tuple[int, ...] = ()  # ISO numbers of the tracks corrected, or at fault
+    guesses: int = 0  # candidates that a search tried against the CRCs
+
+
+@dataclass(frozen=True)
+class TapeMark:
+    pass
+
+
+Record = Block | TapeMark
+
+
+@dataclass(frozen=True)
+class Reel:
+    """A tape's records from BOT on. Each pass streams them anew, in constant memory."""
+
+    records: Callable[[], Iterator[Record]]
+
+    def __iter__(self) -> Iterator[Record]:
+        return self.records()

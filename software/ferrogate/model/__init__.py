@@ -1,0 +1,1 @@
+"""Reference codecs: plain, exact, and easy to hold against the standards."""

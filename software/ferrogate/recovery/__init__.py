@@ -1,0 +1,1 @@
+"""Clock recovery, equalisation and merging for captures, clean or damaged."""

@@ -1,0 +1,1 @@
+"""The compiled simulator, and pin-level models of the drives."""
