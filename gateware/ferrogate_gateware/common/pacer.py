@@ -1,0 +1,33 @@
+"""Strobes at a rate that need not divide the clock."""
+
+from fractions import Fraction
+
+from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+class Pacer(wiring.Component):
+    """Strobes `rate * unit` times a second, exactly so on average, and never a cycle off.
+
+    Members
+    -------
+    rate : In(rate_width)
+        In multiples of `unit` Hz; at most half the clock frequency.
+    restart : In(1)
+        Holds the pacer. The first strobe comes a whole period after it falls.
+    tick : Out(1)
+    """
+
+    def __init__(self, *, clock_frequency: int, unit: int, rate_width: int) -> None:
+        self._period = Fraction(clock_frequency, unit)
+        super().__init__({"rate": In(rate_width), "restart": In(1), "tick": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        turn = self._period.numerator
+        phase = Signal(signed(turn.bit_length() + 1), init=-turn)
+        m.d.comb += self.tick.eq(phase >= 0)
+        step = self.rate * self._period.denominator
+        m.d.sync += phase.eq(Mux(self.restart, -turn, phase + step + Mux(self.tick, -turn, 0)))
+        return m
