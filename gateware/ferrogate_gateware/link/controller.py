@@ -1,0 +1,78 @@
+"""What every drive controller looks like from the link's side."""
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.link.buffer import CommandSignature
+from ferrogate_gateware.protocol.link import Interface, byte_count
+
+
+class Controller(wiring.Component):
+    """Turns the host's bytes into work at a drive's pins. The link resets it on OPEN.
+
+    Members
+    -------
+    i : In(CommandSignature(buffer_size))
+    o : Out(stream.Signature(8))
+        Ready in every cycle unless the link has fallen behind.
+    host_silent : In(1)
+        No sound frame has come for `SILENCE_SECONDS`. Nothing may be written.
+    pins : Out(pins)
+        The drive's signals, active high and 0 in reset. The controller synchronises the inputs.
+    """
+
+    interface: Interface
+    has_probe = False
+
+    def __init__(
+        self, pins: wiring.Signature, *, clock_frequency: int, buffer_size: int, can_write: bool
+    ) -> None:
+        self.clock_frequency = clock_frequency
+        self.buffer_size = buffer_size
+        self.can_write = can_write
+        super().__init__(
+            {
+                "i": In(CommandSignature(buffer_size)),
+                "o": Out(stream.Signature(8)),
+                "host_silent": In(1),
+                "pins": Out(pins),
+            }
+        )
+
+
+class RequestReader(wiring.Component):
+    """Shifts bytes into a layout, least significant first.
+
+    The request stays as it is for as long as no further byte is offered.
+
+    Members
+    -------
+    i : In(stream.Signature(8, always_ready=True))
+    request : Out(layout)
+    complete : Out(1)
+        A strobe in the first cycle in which `request` is whole.
+    """
+
+    def __init__(self, layout: type[data.Struct]) -> None:
+        self._bytes = byte_count(layout)
+        super().__init__(
+            {
+                "i": In(stream.Signature(8, always_ready=True)),
+                "request": Out(layout),
+                "complete": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        register = Signal(8 * self._bytes, reset_less=True)
+        count = Signal(range(self._bytes))
+        last = count == self._bytes - 1
+        m.d.comb += self.request.eq(register)
+        m.d.sync += self.complete.eq(self.i.valid & last)
+        with m.If(self.i.valid):
+            m.d.sync += [register.eq(Cat(register[8:], self.i.payload)), count.eq(count + 1)]
+            with m.If(last):
+                m.d.sync += count.eq(0)
+        return m

@@ -1,0 +1,140 @@
+"""The whole device: a controller behind the link. This is what is built and what is simulated."""
+
+from amaranth.hdl import Module, ResetInserter, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.link.buffer import InputBuffer
+from ferrogate_gateware.link.controller import Controller
+from ferrogate_gateware.link.framing import Deframer, Framer
+from ferrogate_gateware.link.session import Receiver, Sender
+from ferrogate_gateware.link.uart import BITS_PER_BYTE, Uart
+from ferrogate_gateware.protocol.link import SILENCE_SECONDS, VERSION
+
+_FLUSH_SECONDS = 1e-3
+
+
+class Device(wiring.Component):
+    """A controller and its link, on any pair of byte streams.
+
+    Parameters
+    ----------
+    link_rate : int
+        Bytes a second that the streams carry, as told to the host.
+    reply_buffer_size : int
+        Bytes that may wait for the link; a power of two, 512 or more.
+
+    Members
+    -------
+    i : In(stream.Signature(8))
+    o : Out(stream.Signature(8))
+    pins : as the controller's
+    """
+
+    def __init__(self, controller: Controller, *, link_rate: int, reply_buffer_size: int) -> None:
+        self.controller = controller
+        self._link_rate = link_rate
+        self._reply_buffer_size = reply_buffer_size
+        super().__init__(
+            {
+                "i": In(stream.Signature(8)),
+                "o": Out(stream.Signature(8)),
+                "pins": controller.signature.members["pins"],
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        controller = self.controller
+        identity = {
+            "version": VERSION,
+            "interface": controller.interface,
+            "can_write": controller.can_write,
+            "has_probe": controller.has_probe,
+            "clock_frequency": controller.clock_frequency,
+            "link_rate": self._link_rate,
+            "buffer_size": controller.buffer_size,
+        }
+        m.submodules.deframer = deframer = Deframer()
+        m.submodules.receiver = receiver = Receiver()
+        reset_on_open = ResetInserter(receiver.opened)
+        m.submodules.buffer = buffer = reset_on_open(InputBuffer(depth=controller.buffer_size))
+        m.submodules.controller = reset_on_open(controller)
+        m.submodules.sender = sender = reset_on_open(
+            Sender(identity=identity, depth=self._reply_buffer_size)
+        )
+        m.submodules.framer = framer = reset_on_open(Framer())
+
+        wiring.connect(m, wiring.flipped(self.i), deframer.i)
+        wiring.connect(m, deframer.o, receiver.i)
+        wiring.connect(m, receiver.o, buffer.i)
+        wiring.connect(m, buffer.o, controller.i)
+        wiring.connect(m, controller.pins, wiring.flipped(self.pins))
+        wiring.connect(m, controller.o, sender.i)
+        wiring.connect(m, sender.o, framer.i)
+        wiring.connect(m, framer.o, wiring.flipped(self.o))
+        m.d.comb += [
+            receiver.sound.eq(deframer.sound),
+            receiver.overflow.eq(buffer.overflow),
+            buffer.commit.eq(receiver.commit),
+            buffer.discard.eq(receiver.discard),
+            sender.answer.eq(receiver.heard),
+            sender.expected.eq(receiver.expected),
+            sender.echo.eq(receiver.echo),
+            sender.room.eq(buffer.room),
+        ]
+
+        # A power of two of cycles, so that a bare counter serves; within a factor of two is enough.
+        prescaler = Signal(int(controller.clock_frequency * _FLUSH_SECONDS).bit_length())
+        m.d.sync += prescaler.eq(prescaler[:-1] + 1)
+        m.d.comb += sender.flush.eq(prescaler[-1])
+
+        patience = int(SILENCE_SECONDS * controller.clock_frequency) >> (len(prescaler) - 1)
+        silence = Signal(range(patience + 1), init=patience)
+        m.d.sync += controller.host_silent.eq(silence == patience)
+        with m.If(receiver.heard):
+            m.d.sync += silence.eq(0)
+        with m.Elif(prescaler[-1] & ~controller.host_silent):
+            m.d.sync += silence.eq(silence + 1)
+        return m
+
+
+class SerialDevice(wiring.Component):
+    """A `Device` behind a UART.
+
+    Members
+    -------
+    rx : In(1)
+    tx : Out(1)
+    pins : as the controller's
+    """
+
+    def __init__(
+        self, controller: Controller, *, baud_rate: int, reply_buffer_size: int = 512
+    ) -> None:
+        self.controller = controller
+        self.baud_rate = baud_rate
+        self._reply_buffer_size = reply_buffer_size
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "pins": controller.signature.members["pins"],
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.uart = uart = Uart(
+            clock_frequency=self.controller.clock_frequency, baud_rate=self.baud_rate
+        )
+        m.submodules.device = device = Device(
+            self.controller,
+            link_rate=self.baud_rate // BITS_PER_BYTE,
+            reply_buffer_size=self._reply_buffer_size,
+        )
+        wiring.connect(m, uart.o, device.i)
+        wiring.connect(m, device.o, uart.i)
+        wiring.connect(m, device.pins, wiring.flipped(self.pins))
+        m.d.comb += [uart.rx.eq(self.rx), self.tx.eq(uart.tx)]
+        return m

@@ -1,0 +1,1 @@
+"""Commands, statuses and frame layouts: the one definition for device and host."""

@@ -1,0 +1,87 @@
+"""A simulated controller with a drive model on its pins, offered as a byte stream."""
+
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from ferrogate.device.link import Link
+from ferrogate.errors import DeviceError
+from ferrogate.sim import serial_line
+from ferrogate.sim.harness import Harness
+from ferrogate.sim.waveforms import recording
+from ferrogate_gateware.link.device import SerialDevice
+from ferrogate_gateware.link.uart import BITS_PER_BYTE
+
+_SLICE_SECONDS = 0.002
+_PREFIX = "sim:"
+
+
+def simulated_medium(device: str | None) -> Path | None:
+    """FILE, if `device` is `sim:FILE`."""
+    if device is None or not device.startswith(_PREFIX):
+        return None
+    if device == _PREFIX:
+        raise DeviceError("a simulated drive needs a medium; write sim:FILE")
+    return Path(device.removeprefix(_PREFIX))
+
+
+class DriveAbusedError(DeviceError):
+    """The controller did what a real drive, or its medium, would not stand."""
+
+
+class DriveModel(Protocol):
+    """A drive as seen at its connector. Its pins are the harness's ports ``pins.NAME``."""
+
+    watched: Collection[str]
+    """The outputs whose changes the model must answer at once."""
+
+    def plan(self, harness: Harness, end: int) -> int:
+        """Schedule the inputs from now on; returns the cycle, at most `end`, they are good to."""
+
+    def observe(self, harness: Harness) -> None:
+        """Take in what the outputs did. Changes that are not taken now are forgotten."""
+
+
+class Bench:
+    """A `Transport` in which time passes only while the host is reading."""
+
+    def __init__(
+        self, device: SerialDevice, drive: DriveModel, harness: Harness | None = None
+    ) -> None:
+        self.drive = drive
+        self.harness = harness = harness or Harness(device)
+        self._clock_frequency = device.controller.clock_frequency
+        self._bit_cycles = round(self._clock_frequency / device.baud_rate)
+        self._decoder = serial_line.Decoder(self._bit_cycles)
+        self._line_free = 0
+        harness.set("rx", 1)
+
+    def now(self) -> float:
+        return self.harness.cycle / self._clock_frequency
+
+    def write(self, data: bytes) -> None:
+        start = max(self._line_free, self.harness.cycle + 1)
+        self.harness.schedule("rx", *serial_line.encode(data, start, self._bit_cycles))
+        self._line_free = start + len(data) * BITS_PER_BYTE * self._bit_cycles
+
+    def read(self) -> bytes:
+        harness = self.harness
+        end = harness.cycle + round(_SLICE_SECONDS * self._clock_frequency)
+        received = b""
+        while harness.cycle < end:
+            harness.run(self.drive.plan(harness, end) - harness.cycle, watch=self.drive.watched)
+            received += self._decoder.feed(*harness.changes("tx"), harness.cycle)
+            self.drive.observe(harness)
+            harness.forget_changes()
+        return received
+
+
+@contextmanager
+def simulate(device: SerialDevice, drive: DriveModel, *, vcd: Path | None = None) -> Iterator[Link]:
+    """The link to `device` with `drive` on its pins, whose waveforms go to `vcd`."""
+    bench = Bench(device, drive)
+    with ExitStack() as stack:
+        if vcd:
+            stack.enter_context(recording(bench.harness, device.controller.clock_frequency, vcd))
+        yield stack.enter_context(Link(bench))
