@@ -1,0 +1,40 @@
+"""A tape before any decoding: sampled read signals, or the times of flux transitions.
+
+The nine lines are always in the character's order: bits 0 to 7, then parity.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.int16]
+Seconds = NDArray[np.float64]
+
+FULL_SCALE = 32767
+
+
+@dataclass(frozen=True, eq=False)
+class TapeCapture:
+    """Nine signals sampled together. Only the window that is asked for is ever in memory."""
+
+    window: Callable[[int, int], Samples]  # given a range that lies within the capture
+    length: int  # instants
+    sample_rate: float  # instants a second
+    ips: float | None = None  # the tape's speed, if the file states it
+    volts: float | None = None  # at FULL_SCALE; None if the lines were logic levels
+    encoding: str | None = None  # "GCR", "PE" and so on, if the file states it
+
+    def read(self, start: int, stop: int) -> Samples:
+        """Instants by 9, for as much of the range as the capture holds."""
+        start = min(max(start, 0), self.length)
+        return self.window(start, min(max(stop, start), self.length))
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The flux transitions of nine tracks from the end of the stretch before this one."""
+
+    times: tuple[Seconds, ...]  # ascending, counted from the start of the tape
+    end: float

@@ -1,0 +1,122 @@
+"""The check characters of ISO 5652 clause 8.4, and the arithmetic that mends a group.
+
+A *character* is nine bits, the parity in bit 8. A *pattern* is the eight bits that one track
+holds of one group, the first character's as the most significant.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ferrogate_gateware.standards import iso5652 as iso
+
+Characters = NDArray[np.uint16]
+Patterns = NDArray[np.uint8]
+
+_EVERY_CHARACTER = np.arange(1 << iso.TRACKS, dtype=np.uint16)
+_PARITY = 1 << iso.PARITY_BIT
+BITS = (_EVERY_CHARACTER[:, None] >> np.arange(iso.TRACKS) & 1).astype(np.uint8)
+"""`BITS[character]` is its nine bits, bit 0 first."""
+
+
+def from_bits(bits: NDArray[np.uint8] | NDArray[np.bool_]) -> Characters:
+    """The inverse of `BITS`."""
+    return bits @ (1 << np.arange(iso.TRACKS)).astype(np.uint16)
+
+
+def with_parity(values: NDArray[np.integer] | int) -> Characters:
+    """Clause 7.2: track 4 makes the number of ones odd."""
+    low = np.asarray(values, np.uint16) & 0xFF
+    return low | (~np.bitwise_count(low) & 1).astype(np.uint16) * _PARITY
+
+
+PADDING = int(with_parity(0))
+
+
+def _times_x(polynomials: NDArray[np.uint16], generator: int) -> NDArray[np.uint16]:
+    return np.minimum(polynomials << 1, polynomials << 1 ^ generator)
+
+
+def _as_character(check: iso.CheckCharacter, polynomials: NDArray[np.uint16]) -> Characters:
+    weights = np.array([1 << iso.BIT_OF_TRACK[track] for track in check.tracks], np.uint16)
+    return BITS[polynomials][..., : len(weights)] @ weights
+
+
+@cache
+def _terms(check: iso.CheckCharacter) -> Characters:
+    """Row i holds x^(i+1) times every character, for one period of x: then the powers repeat."""
+    coefficients = BITS[:, [iso.BIT_OF_TRACK[track] for track in check.tracks]]
+    first = coefficients @ (1 << np.arange(len(check.tracks))).astype(np.uint16)
+    rows = [_times_x(first, check.generator)]
+    while not np.array_equal(rows[-1], first):
+        rows.append(_times_x(rows[-1], check.generator))
+    return _as_character(check, np.array(rows))
+
+
+def check_sum(check: iso.CheckCharacter, characters: Characters) -> Characters:
+    """Along the last axis: the first character carries the highest power, the last x^1."""
+    terms = _terms(check)
+    powers = np.arange(characters.shape[-1])[::-1] % len(terms)
+    total = np.bitwise_xor.reduce(terms[powers, characters], axis=-1)
+    return total ^ _as_character(check, np.array(check.mask, np.uint16))
+
+
+def closing_groups(data: Characters) -> Characters:
+    """Positions 1 to 7 of the residual group (8.2) and of the CRC group (8.3)."""
+    whole_groups, left_over = divmod(len(data), iso.GROUP_DATA_BYTES)
+    auxiliary = with_parity(check_sum(iso.AUXILIARY_CRC, data))
+    tail = [*[PADDING] * (6 - left_over), auxiliary]
+    if whole_groups % 2 == 0:
+        tail.append(PADDING)
+    covered = np.concatenate((data, np.array(tail, np.uint16)))
+    residual = with_parity(left_over << 5 | (len(data) - 1) % iso.RESIDUAL_MODULUS)
+
+    groups = np.full(14, check_sum(iso.CRC, covered))
+    groups[: left_over + len(tail)] = covered[len(data) - left_over :]
+    groups[-1] = residual
+    return groups.reshape(2, 7)
+
+
+def to_patterns(groups: Characters) -> Patterns:
+    """Groups by 8 characters, to groups by 9 patterns."""
+    return np.packbits(BITS[groups].swapaxes(1, 2).reshape(-1)).reshape(-1, iso.TRACKS)
+
+
+def to_characters(patterns: Patterns) -> Characters:
+    bits = np.unpackbits(patterns.reshape(-1)).reshape(-1, iso.TRACKS, 8)
+    return from_bits(bits.swapaxes(1, 2))
+
+
+def _ecc_weights() -> Patterns:
+    weights = np.zeros((iso.TRACKS, 256), np.uint8)  # the ECC leaves out the parity track
+    product = np.arange(256, dtype=np.uint16)
+    for track in iso.ECC.tracks:
+        weights[iso.BIT_OF_TRACK[track]] = product
+        product = _times_x(product, iso.ECC.generator)
+    return weights
+
+
+ECC_WEIGHTS = _ecc_weights()
+"""The sum of 8.4.1 taken track by track: `[bit, pattern]` is what that track adds to it."""
+
+_DIVIDE = np.argsort(ECC_WEIGHTS[:, None] ^ ECC_WEIGHTS[None], kind="stable").astype(np.uint8)
+
+
+def syndromes(patterns: Patterns) -> tuple[Patterns, Patterns]:
+    """For each group, its characters of wrong parity and its ECC sum. Both are 0 if it is whole."""
+    parity = ~np.bitwise_xor.reduce(patterns, axis=-1)
+    return parity, np.bitwise_xor.reduce(ECC_WEIGHTS[np.arange(iso.TRACKS), patterns], axis=-1)
+
+
+def lone_track(parity: Patterns, ecc: Patterns) -> NDArray[np.bool_]:
+    """Groups by 9: the bit, if any, on which the error `parity` explains both syndromes."""
+    return (ECC_WEIGHTS[:, parity] == ecc).T & (parity != 0)[:, None]
+
+
+def pair_errors(
+    parity: Patterns, ecc: Patterns, first: NDArray[np.integer], second: NDArray[np.integer]
+) -> tuple[Patterns, Patterns]:
+    """The only errors on bits `first` and `second` that explain the syndromes. Any pair has some."""
+    on_second = _DIVIDE[first, second, ecc ^ ECC_WEIGHTS[first, parity]]
+    return parity ^ on_second, on_second
