@@ -1,0 +1,92 @@
+"""Raw flux, to and from the tokens of the protocol."""
+
+from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.protocol.floppy import END, INDEX, WAIT, WAIT_TICKS
+
+
+class FluxReader(wiring.Component):
+    """Times read pulses and the index.
+
+    The index is placed one tick late, and a reversal in that very tick one tick late too.
+
+    Members
+    -------
+    tick : In(1)
+    pulse, index : In(1)
+        Strobes.
+    timed : In(1)
+        If low, only the index token is given.
+    o : Out(stream.Signature(8, always_ready=True))
+    """
+
+    tick: In(1)
+    pulse: In(1)
+    index: In(1)
+    timed: In(1)
+    o: Out(stream.Signature(8, always_ready=True))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        elapsed = Signal(range(WAIT_TICKS))
+        pulse_owed, index_owed, index_announced = Signal(), Signal(), Signal()
+        pulse, index = self.pulse | pulse_owed, self.index | index_owed
+        m.d.sync += [pulse_owed.eq(pulse), index_owed.eq(index), self.o.valid.eq(0)]
+
+        with m.If(self.tick):
+            m.d.sync += elapsed.eq(elapsed + 1)
+            with m.If(index_announced | pulse):
+                m.d.sync += [self.o.payload.eq(elapsed), self.o.valid.eq(self.timed), elapsed.eq(1)]
+                m.d.sync += [index_announced.eq(0), pulse_owed.eq(pulse & index_announced)]
+            with m.Elif(elapsed == WAIT_TICKS - 1):
+                m.d.sync += [self.o.payload.eq(WAIT), self.o.valid.eq(self.timed)]
+            with m.Elif(index):
+                m.d.sync += [self.o.payload.eq(INDEX), self.o.valid.eq(1)]
+                m.d.sync += [index_announced.eq(1), index_owed.eq(0)]
+        return m
+
+
+class FluxWriter(wiring.Component):
+    """Makes write pulses from tokens, up to END. Reset it between writes.
+
+    Members
+    -------
+    tick : In(1)
+        Hold it low until the write is to start.
+    i : In(stream.Signature(8))
+    pulse : Out(1)
+    finished : Out(1)
+    starved : Out(1)
+        Time has passed for which no token had come.
+    """
+
+    tick: In(1)
+    i: In(stream.Signature(8))
+    pulse: Out(1)
+    finished: Out(1)
+    starved: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # Waits are added ahead of their time, so that a short interval after one is not late.
+        remaining = Signal(signed(10))
+        pending, ending = Signal(), Signal()
+        token = self.i.payload
+        taken = self.i.valid & self.i.ready
+        expired = remaining <= 0
+        m.d.comb += [
+            self.i.ready.eq(~pending & ~ending & (remaining < WAIT_TICKS)),
+            self.starved.eq((remaining < -1) & ~ending),
+        ]
+        m.d.sync += [
+            remaining.eq(remaining + Mux(taken, token, 0) - self.tick),
+            self.pulse.eq(pending & expired),
+            self.finished.eq(self.finished | ending & expired),
+        ]
+        with m.If(taken):
+            m.d.sync += [pending.eq(token < WAIT_TICKS), ending.eq(token == END)]
+        with m.Elif(expired):
+            m.d.sync += pending.eq(0)
+        return m

@@ -1,0 +1,67 @@
+"""From bytes to slots: FM and MFM, with marks and the EDC."""
+
+from amaranth.hdl import Const, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.floppy.edc import EDC
+from ferrogate_gateware.protocol.floppy import Encoding, Symbol
+from ferrogate_gateware.standards import floppy as iso
+
+
+class TrackByte(data.Struct):
+    byte: 8  # ignored for the EDC
+    symbol: Symbol
+
+
+class Modulator(wiring.Component):
+    """Gives 16 slots for each byte, clock first, with no latency: a 1 is a flux reversal.
+
+    In FM a `MARK` is one of FC, FE, FB and F8. In MFM it is a sync, A1 or C2, and the mark that
+    follows is a plain `BYTE`.
+
+    Members
+    -------
+    encoding : In(Encoding)
+    i : In(stream.Signature(TrackByte))
+        Taken with its last slot.
+    o : Out(stream.Signature(1))
+    """
+
+    encoding: In(Encoding)
+    i: In(stream.Signature(TrackByte))
+    o: Out(stream.Signature(1))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.edc = edc = EDC(1).create()
+        byte, symbol = self.i.payload.byte, self.i.payload.symbol
+        mfm, mark = self.encoding == Encoding.MFM, symbol == Symbol.MARK
+        slot = Signal(4)
+        is_data_slot, bit_number = slot[0], ~slot[1:]
+        previous_bit, after_mark = Signal(), Signal()
+
+        # Given its own top bit, the EDC register shifts the sum out unchanged.
+        checking = (symbol == Symbol.EDC) | (symbol == Symbol.WRONG_EDC)
+        m.d.comb += edc.data.eq(Mux(checking, edc.crc[-1], byte.bit_select(bit_number, 1)))
+        bit = edc.data ^ (symbol == Symbol.WRONG_EDC)
+
+        mark_clocks = Mux(
+            mfm,
+            Mux(byte == iso.MFM_INDEX_SYNC, iso.MFM_INDEX_SYNC_CLOCK, Const(iso.MFM_SYNC_CLOCK, 8)),
+            Mux(byte == iso.INDEX_MARK, iso.FM_INDEX_MARK_CLOCK, iso.FM_MARK_CLOCK),
+        )
+        # ISO 8378-2 4.1.1: FM clocks every cell, MFM only between two zeros.
+        clock = Mux(mark, mark_clocks.bit_select(bit_number, 1), ~mfm | ~(previous_bit | bit))
+
+        m.d.comb += [
+            self.o.payload.eq(Mux(is_data_slot, bit, clock)),
+            self.o.valid.eq(self.i.valid),
+            self.i.ready.eq(self.o.ready & slot.all()),
+        ]
+        with m.If(self.o.valid & self.o.ready):
+            m.d.comb += [edc.start.eq(mark & ~after_mark), edc.valid.eq(is_data_slot)]
+            m.d.sync += [slot.eq(slot + 1), after_mark.eq(mark)]
+            with m.If(is_data_slot):
+                m.d.sync += previous_bit.eq(bit)
+        return m
