@@ -1,11 +1,14 @@
 """Sectors, tracks and disks: a floppy after decoding."""
 
 import enum
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ferrogate.media.flux import Place
 from ferrogate.media.status import Decoder, Status
 from ferrogate_gateware.standards.floppy import DEFECTIVE_FLAGS
+
+MAX_SIZE_CODE = 7  # 16 KiB, more than any track holds
 
 
 class Encoding(enum.StrEnum):
@@ -27,6 +30,12 @@ class Sector:
     deleted: bool = False
     angle: float | None = None  # of its identifier, in turns from the index
     guesses: int = 0  # candidates that a search tried against the EDC
+    others: tuple[bytes, ...] = ()  # of a bad or disputed sector: every other distinct reading
+    inferred: bool = False  # no identifier was read; the profile or its neighbours call for it
+
+    @property
+    def address(self) -> tuple[int, int, int, int]:
+        return self.cylinder, self.side, self.number, self.size_code
 
     @property
     def size(self) -> int:
@@ -36,6 +45,11 @@ class Sector:
     def defective(self) -> bool:
         """Declared unusable, so that its EDC may be wrong: ISO 5654-2 6.4.3."""
         return self.deleted and self.data is not None and self.data[0] in DEFECTIVE_FLAGS
+
+    @property
+    def lost(self) -> bool:
+        """It held data that we cannot vouch for."""
+        return not self.status.trusted and not self.defective
 
 
 @dataclass
@@ -51,3 +65,12 @@ class Track:
 @dataclass
 class Disk:
     tracks: dict[Place, Track] = field(default_factory=dict)
+    truncated: bool = False  # its file broke off, or its reading was cut short
+
+    def sectors(self) -> Iterator[Sector]:
+        for place in sorted(self.tracks):
+            yield from self.tracks[place].sectors
+
+    @property
+    def lost(self) -> bool:
+        return self.truncated or any(sector.lost for sector in self.sectors())

@@ -1,6 +1,6 @@
 """Flux reversals in time: a floppy track before any decoding."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +29,32 @@ class Flux:
         return float(np.median(np.diff(self.index))) / self.tick_rate
 
 
+NO_FLUX = Flux(np.zeros(0, np.int64), np.zeros(0, np.int64), 0, 1e6)
+"""A track that a file names but does not hold."""
+
+
+class LazyTracks(Mapping[Place, Flux]):
+    """Makes each track's flux when it is asked for, and keeps none."""
+
+    def __init__(self, loaders: Mapping[Place, Callable[[], Flux]]) -> None:
+        self._loaders = dict(sorted(loaders.items()))
+
+    def __getitem__(self, place: Place) -> Flux:
+        return self._loaders[place]()
+
+    def __contains__(self, place: object) -> bool:
+        return place in self._loaders
+
+    def __iter__(self) -> Iterator[Place]:
+        return iter(self._loaders)
+
+    def __len__(self) -> int:
+        return len(self._loaders)
+
+
 @dataclass(frozen=True, eq=False)
 class FluxDisk:
     """A capture of a disk. A reader may load each track only when it is asked for."""
 
     tracks: Mapping[Place, Flux]
+    truncated: bool = False  # its file broke off

@@ -22,6 +22,14 @@ class TrackFormat:
     first_number: int = 1
     sequence: int = 1  # ISO 5654-2 6.2.2.3
 
+    @property
+    def numbers(self) -> range:
+        return range(self.first_number, self.first_number + self.sectors)
+
+    @property
+    def capacity(self) -> int:
+        return self.sectors * (128 << self.size_code)
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -34,6 +42,12 @@ class Profile:
     exceptions: Mapping[Place, TrackFormat] = field(default_factory=dict)
     spare_cylinders: int = 0
     fill: int = 0xE5  # the data of a freshly formatted sector
+    description: str = ""
+
+    @property
+    def addresses(self) -> int:
+        """How many cylinders hold data."""
+        return self.cylinders - self.spare_cylinders
 
     def track_format(self, cylinder: int, side: int) -> TrackFormat:
         return self.exceptions.get((cylinder, side), self.track)

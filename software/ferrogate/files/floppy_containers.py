@@ -1,0 +1,51 @@
+"""The floppy containers. Each module has `write(medium, path, profile, force, warn)`."""
+
+import re
+from pathlib import Path
+
+from ferrogate.errors import FileError
+from ferrogate.files.container import Container
+
+STREAM_NAME = re.compile(r"(.*?)([0-9]{2})\.([01])\.raw", re.IGNORECASE)
+MAX_CYLINDERS = 256
+
+
+def _is_kryoflux(head: bytes, path: Path) -> bool:
+    """A stream has no signature, but soon has a block of information, an index or a position."""
+    if head.startswith(b"PK\x03\x04"):
+        import zipfile
+
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return any(STREAM_NAME.fullmatch(name) for name in archive.namelist())
+        except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
+            raise FileError(f"{path} is a damaged zip ({error}); unpack what you can") from error
+    if re.match(rb"\x0d(\x04..[ -~]{3}|\x02\x0c\x00|\x01\x08\x00)", head, re.DOTALL):
+        return True
+    return bool(STREAM_NAME.fullmatch(path.name))
+
+
+def _container(name: str, suffix: str, *magics: bytes) -> Container:
+    module = f"ferrogate.files.{suffix}"
+    return Container(name, (f".{suffix}",), module, lambda head, _: head.startswith(magics), True)
+
+
+SCP = _container("SuperCard Pro flux", "scp", b"SCP")
+HFE = _container("HFE bit cells", "hfe", b"HXCPICFE", b"HXCHFEV3")
+IMD = _container("ImageDisk", "imd", b"IMD ")
+KRYOFLUX = Container(
+    "KryoFlux streams", (".raw", ".zip"), "ferrogate.files.kryoflux", _is_kryoflux, True
+)
+IMG = Container("sector image", (".img", ".ima"), "ferrogate.files.img", lambda *_: False, True)
+
+FLUX_CONTAINERS = (SCP, HFE, KRYOFLUX)
+CONTAINERS = (*FLUX_CONTAINERS, IMD, IMG)
+
+
+def read_whole(path: Path, limit: int) -> bytes:
+    if (size := path.stat().st_size) > limit:
+        raise FileError(
+            f"{path} has {size} bytes, and no such file of a floppy has more than {limit}; "
+            "is it the right file?"
+        )
+    return path.read_bytes()

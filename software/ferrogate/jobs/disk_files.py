@@ -1,0 +1,128 @@
+"""A disk image and its report: saving the pair, and loading it back."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ferrogate.errors import FileError
+from ferrogate.files import disk_report, img
+from ferrogate.files import floppy_containers as floppy
+from ferrogate.files.output import refuse_existing
+from ferrogate.files.registry import floppy_container, open_medium, save_floppy
+from ferrogate.media.disk import Disk, Sector
+from ferrogate.media.flux import FluxDisk, Place
+from ferrogate.media.profile import Profile
+from ferrogate.media.status import Status, Warn, ignore
+from ferrogate.profiles import match_profile
+from ferrogate.recovery.floppy import decode_disk
+from ferrogate.report.record import Report, describe_file, report_path
+
+
+class _DiskReport(Report):
+    def add_sector(self, sector: Sector, offset: int | None) -> None:
+        self._add(
+            sector,
+            cylinder=sector.cylinder,
+            side=sector.side,
+            number=sector.number,
+            length=sector.size,
+            deleted=sector.deleted,
+            inferred=sector.inferred,
+            offset=offset,
+        )
+
+
+def check_output(out: Path, *, force: bool) -> None:
+    """Fail now, before any long work, if a disk could not be saved as `out`."""
+    if floppy_container(out) is floppy.KRYOFLUX and out.suffix.lower() != ".zip":
+        floppy.KRYOFLUX.load().stream_paths(out, ())
+    refuse_existing(out, force=force)
+    refuse_existing(report_path(out), force=True)
+
+
+def describe_input(path: Path) -> dict[str, Any]:
+    """As `describe_file`; a set of KryoFlux streams is hashed as one, in track order."""
+    if not path.is_dir() and not floppy.STREAM_NAME.fullmatch(path.name):
+        return describe_file(path)
+    files = list(floppy.KRYOFLUX.load().set_files(path).values())
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(file.read_bytes())
+    size = sum(file.stat().st_size for file in files)
+    name = path.resolve().name
+    return {"name": name, "files": len(files), "bytes": size, "sha256": digest.hexdigest()}
+
+
+def save_disk(
+    disk: Disk,
+    out: Path,
+    provenance: Mapping[str, Any],
+    *,
+    profile: Profile | None = None,
+    flux: FluxDisk | None = None,
+    force: bool = False,
+    warn: Warn = ignore,
+    warnings: Iterable[str] = (),
+) -> None:
+    """Write a completed disk as `out`, and its report.
+
+    A flux container gets `flux` if that is given. `warnings` are earlier ones, for the report.
+    """
+    container = floppy_container(out)
+    with _DiskReport("sectors") as report:
+
+        def note(message: str) -> None:
+            report.warnings.append(message)
+            warn(message)
+
+        report.warnings += warnings
+        medium = flux if flux and container in floppy.FLUX_CONTAINERS else disk
+        save_floppy(medium, out, profile=profile, force=force, warn=note)
+        if container is not floppy.IMG and medium is disk:
+            _warn_of_statuses(disk, out, note)
+        offsets, offset = {}, 0
+        for _, sector in img.image_sectors(disk, profile) if container is floppy.IMG else ():
+            offsets[id(sector)] = offset
+            offset += sector.size
+        for sector in disk.sectors():
+            report.add_sector(sector, offsets.get(id(sector)))
+        layout = [
+            {
+                "cylinder": cylinder,
+                "side": side,
+                "encoding": track.encoding,
+                "rate": track.rate,
+                "bad": track.bad,
+                "sectors": len(track.sectors),
+            }
+            for (cylinder, side), track in sorted(disk.tracks.items())
+        ]
+        known = profile or match_profile(disk.tracks)
+        about = {"format": known.name if known else None, **provenance, "layout": layout}
+        report.save(out, about, complete=not disk.truncated)
+
+
+def _warn_of_statuses(disk: Disk, out: Path, warn: Warn) -> None:
+    for status, stored in (Status.RECONSTRUCTED, Status.GOOD), (Status.CONFLICT, Status.BAD):
+        if count := sum(sector.status is status for sector in disk.sectors()):
+            warn(f"{out} holds {count} {status} sectors as {stored}; keep its report with it")
+
+
+def load_disk(out: Path, *, warn: Warn = ignore) -> Disk:
+    """What an earlier run saved as `out`, with the statuses of its report."""
+    if not out.is_file():
+        raise FileError(f"there is no {out} to resume; read the disk without --resume")
+    content = out.read_bytes()
+    if not (report := disk_report.read_report(out, content, warn)):
+        raise FileError(f"{out} has no report that matches it; read the disk anew, with --force")
+    if floppy_container(out) is floppy.IMG:
+        return img.read(out, warn)
+    medium = open_medium(out, warn=warn)
+    held = decode_disk(medium) if isinstance(medium, FluxDisk) else medium
+    data = {(p, s.address): s.data for p, track in held.tracks.items() for s in track.sectors}
+
+    def find(place: Place, sector: Sector, _: object) -> bytes | None:
+        return data.get((place, sector.address))
+
+    return disk_report.reported_disk(out, report, find)
