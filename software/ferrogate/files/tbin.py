@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ferrogate.errors import FileError
-from ferrogate.media.capture import FULL_SCALE, Samples, Stretch, TapeCapture
+from ferrogate.media.capture import COLUMNS, FULL_SCALE, Samples, Stretch, TapeCapture
 from ferrogate.media.reel import Record
 from ferrogate.media.status import Warn, ignore
 from ferrogate.model.gcr_layout import cell_seconds, lay_out, stream_signal
@@ -27,9 +27,6 @@ _END = struct.pack("<h", -32768)
 _INSTANT_BYTES = 2 * iso.TRACKS
 _SAMPLES_PER_CELL = 13.82  # 160 ns at 50 in/s
 _VOLTS = 3.2
-
-COLUMNS = [7, 6, 5, 4, 3, 2, 1, 0, iso.PARITY_BIT]
-"""The bit of each column; and, being its own inverse, the column of each bit."""
 
 
 def _stated(value: float) -> float | None:

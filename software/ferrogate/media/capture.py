@@ -5,14 +5,18 @@ The nine lines are always in the character's order: bits 0 to 7, then parity.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.int16]
-Seconds = NDArray[np.float64]
+Seconds = NDArray[np.floating[Any]]
 
 FULL_SCALE = 32767
+
+COLUMNS = [7, 6, 5, 4, 3, 2, 1, 0, 8]
+"""The bit in each column of a file; and, being its own inverse, the column of each bit."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,7 @@ def track_numbers(bits: NDArray[np.bool_]) -> tuple[int, ...]:
 
 def cells(*subgroups: int) -> NDArray[np.uint8]:
     """Sub-groups as the cells of one track."""
-    return (np.array(subgroups, np.uint8)[:, None] >> _CELL_SHIFTS & 1).reshape(-1)
+    return (np.array(subgroups, np.uint8)[:, None] >> _CELL_SHIFTS & 1).astype(np.uint8).reshape(-1)
 
 
 def _control(*subgroups: int) -> Rows:

@@ -5,6 +5,7 @@ holds of one group, the first character's as the most significant.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +21,9 @@ BITS = (_EVERY_CHARACTER[:, None] >> np.arange(iso.TRACKS) & 1).astype(np.uint8)
 """`BITS[character]` is its nine bits, bit 0 first."""
 
 
-def from_bits(bits: NDArray[np.uint8] | NDArray[np.bool_]) -> Characters:
-    """The inverse of `BITS`."""
-    return bits @ (1 << np.arange(iso.TRACKS)).astype(np.uint16)
+def from_bits(bits: NDArray[Any]) -> Characters:
+    """The inverse of `BITS`; there may be fewer than nine."""
+    return bits @ (1 << np.arange(bits.shape[-1])).astype(np.uint16)
 
 
 def with_parity(values: NDArray[np.integer] | int) -> Characters:
@@ -47,7 +48,7 @@ def _as_character(check: iso.CheckCharacter, polynomials: NDArray[np.uint16]) ->
 def _terms(check: iso.CheckCharacter) -> Characters:
     """Row i holds x^(i+1) times every character, for one period of x: then the powers repeat."""
     coefficients = BITS[:, [iso.BIT_OF_TRACK[track] for track in check.tracks]]
-    first = coefficients @ (1 << np.arange(len(check.tracks))).astype(np.uint16)
+    first = from_bits(coefficients)
     rows = [_times_x(first, check.generator)]
     while not np.array_equal(rows[-1], first):
         rows.append(_times_x(rows[-1], check.generator))
@@ -117,6 +118,6 @@ def lone_track(parity: Patterns, ecc: Patterns) -> NDArray[np.bool_]:
 def pair_errors(
     parity: Patterns, ecc: Patterns, first: NDArray[np.integer], second: NDArray[np.integer]
 ) -> tuple[Patterns, Patterns]:
-    """The only errors on bits `first` and `second` that explain the syndromes. Any pair has some."""
+    """The only errors on bits `first` and `second` that explain the syndromes."""
     on_second = _DIVIDE[first, second, ecc ^ ECC_WEIGHTS[first, parity]]
     return parity ^ on_second, on_second

@@ -21,6 +21,8 @@ from ferrogate_gateware.standards import iso5652 as iso
 
 Flags = NDArray[np.bool_]
 
+AS_READ = frozenset({Check.GROUP_CODE, Check.PARITY, Check.ECC})
+
 _NEAR = 3  # groups; a track with a pointer this near is probably still in trouble
 _NEVER = 1 << 30
 
@@ -39,7 +41,7 @@ def read_patterns(rows: Rows, frame: Frame) -> tuple[checks.Patterns, Flags]:
     stored = rows[frame.starts[:, None] + np.arange(GROUP_ROWS)]
     codes = subgroup_codes(stored.reshape(-1, 2, iso.SUBGROUP_CELLS))
     nibbles, valid = NIBBLE_OF_CODE[codes], IS_DATA_CODE[codes]
-    return nibbles[:, 0] << 4 | nibbles[:, 1], ~(valid[:, 0] & valid[:, 1])
+    return (nibbles[:, 0] << 4 | nibbles[:, 1]).astype(np.uint8), ~(valid[:, 0] & valid[:, 1])
 
 
 def decode_block(rows: Rows, pointers: Rows | None = None) -> Verdict:
@@ -92,7 +94,9 @@ def judge(
     else:
         status = Status.CORRECTED if as_read else Status.GOOD
     segments = np.split(in_error, np.flatnonzero(np.diff(frame.segments)) + 1)
-    error_tracks = tuple(track_numbers(s.any(axis=0)) if as_read else () for s in segments)
+    error_tracks = tuple(
+        track_numbers(np.logical_or.reduce(s)) if as_read else () for s in segments
+    )
     tracks = tuple(sorted(set().union(*error_tracks)))
     failed = frame.failed | as_read | fatal
     if tracks:

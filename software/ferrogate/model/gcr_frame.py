@@ -17,7 +17,7 @@ NIBBLE_OF_CODE = np.zeros(32, np.uint8)
 NIBBLE_OF_CODE[list(iso.GROUP_CODE)] = range(16)
 IS_DATA_CODE = np.isin(np.arange(32), iso.GROUP_CODE)
 
-_OPENING = cells(iso.SYNC, iso.SYNC, iso.MARK_1).tobytes()  # data never holds ten ones running
+OPENING = cells(iso.SYNC, iso.SYNC, iso.MARK_1).tobytes()  # data never holds ten ones running
 _PREAMBLE = cells(*iso.PREAMBLE, iso.MARK_1).tobytes()
 _POSTAMBLE = cells(*iso.POSTAMBLE).tobytes()[:-1]  # the last cell differs from track to track
 
@@ -65,11 +65,11 @@ def subgroup_codes(rows: Rows) -> NDArray[np.uint8]:
 def find_frame(rows: Rows) -> Frame:
     """Control sub-groups are taken by vote, so that no four tracks can misframe a block."""
     voted = (np.bitwise_count(rows) >= MAJORITY).tobytes()
-    opening = voted.find(_OPENING)
+    opening = voted.find(OPENING)
     if opening < 0:
         nothing = np.zeros(0, np.intp)
         return Frame(nothing, nothing, frozenset({Check.FRAMING}))
-    first = opening + len(_OPENING)
+    first = opening + len(OPENING)
     count = (len(rows) - first) // iso.SUBGROUP_CELLS
     body = rows[first : first + count * iso.SUBGROUP_CELLS].reshape(count, iso.SUBGROUP_CELLS)
     runs, after, failed = _walk(subgroup_codes(body))
@@ -96,7 +96,7 @@ def _walk(codes: NDArray[np.uint8]) -> tuple[list[Indices], int, set[Check]]:
 
     def is_at(position: int, *subgroups: int) -> bool:
         found = codes[position : position + len(subgroups)]
-        return len(found) == len(subgroups) and carried(found == np.c_[list(subgroups)]).all()
+        return len(found) == len(subgroups) and all(carried(found == np.c_[list(subgroups)]))
 
     is_data = carried(IS_DATA_CODE[codes])
     others = np.flatnonzero(~is_data)

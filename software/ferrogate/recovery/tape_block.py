@@ -1,0 +1,103 @@
+"""One burst of signal to one block: the quick way, and the careful way for what that fails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ferrogate.media.status import Status
+from ferrogate.model import gcr
+from ferrogate.model.gcr_checks import from_bits
+from ferrogate.model.gcr_decode import AS_READ, Verdict, decode_block
+from ferrogate.model.gcr_frame import Check, Indices, find_frame
+from ferrogate.recovery.tape_clock import recover_clock
+from ferrogate.recovery.tape_deskew import deskew
+from ferrogate.recovery.tape_levels import read_magnetisation
+from ferrogate.recovery.tape_search import Evidence, search
+from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings
+
+_MARK_1_ROW = 100  # where the quick way puts the first transition of MARK 1
+_CLEAR_LEVEL = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A burst after decoding. If no block was found in it, `verdict` is None."""
+
+    crossings: Crossings
+    cells: list[Indices]  # the row of each crossing
+    rows: gcr.Rows
+    verdict: Verdict | None = None
+    evidence: Evidence | None = None
+    coherence: float = 1.0
+
+    @property
+    def rank(self) -> int:
+        return self.verdict.block.status.rank if self.verdict else len(Status)
+
+
+def count_cells(crossings: Crossings, cell: float) -> list[Indices]:
+    """Number each track's transitions by rounding its intervals, from 0."""
+    return [
+        np.cumsum(np.rint(np.diff(times, prepend=times[:1]) / cell).astype(np.intp))
+        for times in crossings.times
+    ]
+
+
+def rows_of(cells: list[Indices]) -> gcr.Rows:
+    rows = np.zeros(max(int(track.max(initial=0)) for track in cells) + 2, np.uint16)
+    for bit, track in enumerate(cells):
+        rows[track] |= 1 << bit
+    return rows
+
+
+def read_quickly(crossings: Crossings, cell: float) -> Reading | None:
+    """Round every interval to whole cells. Only a block with no error at all is taken."""
+    cells = count_cells(crossings, cell)
+    for track in cells:
+        # MARK 1 holds the first zeros after those that open the preamble.
+        zeros = np.flatnonzero(np.diff(track[8:90]) > 1)
+        if not len(zeros) or track[9 + zeros[0]] > _MARK_1_ROW:
+            return None
+        track += _MARK_1_ROW - track[9 + zeros[0]]
+    rows = rows_of(cells)
+    verdict = decode_block(rows)
+    return Reading(crossings, cells, rows, verdict) if verdict.block.status is Status.GOOD else None
+
+
+def read_carefully(signal: Real, cell: float) -> Reading:
+    """Recover the clock, equalise, deskew and correct; if the block is still bad, search."""
+    crossings = find_crossings(signal, cell, 0.08)
+    clock = recover_clock(crossings, cell, signal.shape[1])
+    found = read_magnetisation(signal, clock)
+    cells = np.diff(found.levels < 0, axis=1) & ~found.silent[:, 1:]
+    picks = deskew(cells)
+    if picks is None:
+        counted = count_cells(crossings, cell)
+        return Reading(crossings, counted, rows_of(counted), coherence=clock.coherence)
+
+    def in_rows(values: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, picks, axis=1)
+
+    rows = from_bits(in_rows(cells).T)
+    frame = find_frame(rows)
+    if len(frame.starts):
+        # Where the signal dies away, noise decides its sign.
+        clear = np.abs(found.levels) > _CLEAR_LEVEL
+        outside = np.r_[: max(frame.starts[0] - 60, 0), frame.starts[-1] + 70 : len(rows)]
+        rows[outside] &= from_bits(in_rows(clear[:, 1:] & clear[:, :-1]).T)[outside]
+    verdict = decode_block(rows, from_bits(in_rows(found.silent).T))
+
+    evidence = None
+    if not verdict.block.status.trusted and Check.FRAMING not in verdict.failed:
+        around = np.minimum(frame.starts[:, None] + np.arange(gcr.GROUP_ROWS + 1), len(rows) - 1)
+        evidence = Evidence(
+            frame, np.ascontiguousarray(in_rows(found.odds)[:, around].swapaxes(0, 1))
+        )
+        if verdict.failed & AS_READ:  # otherwise it was read well, and written wrong
+            verdict = search(evidence, verdict.failed & AS_READ)
+    instants = np.maximum.accumulate(in_rows(found.instants), axis=1)
+    numbered = [
+        np.maximum(np.searchsorted(track, times) - 1, 0)
+        for track, times in zip(instants, crossings.times, strict=True)
+    ]
+    return Reading(crossings, numbered, rows, verdict, evidence, clock.coherence)

@@ -1,0 +1,114 @@
+"""The read channel in software: filtering, and finding flux transitions in nine signals.
+
+Signals are tracks by instants. Times and the length of a cell are counted in instants.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ferrogate.media.capture import Samples
+
+Real = NDArray[np.floating[Any]]
+
+_FILTER_CELLS = 0.17  # the low-pass filter's standard deviation
+_TONE_CELLS = 56  # the steady part of a preamble, less the skew
+
+
+def _moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Built by doubling: faster than a cumulative sum, and with no loss of precision."""
+    count = values.shape[-1] - width + 1
+    total, done, span = np.zeros_like(values[..., :count]), 0, 1
+    while True:
+        if width & span:
+            total += values[..., done : done + count]
+            done += span
+        if done == width:
+            return total
+        values, span = values[..., :-span] + values[..., span:], 2 * span
+
+
+def smooth(values: NDArray[Any], deviation: float) -> NDArray[Any]:
+    """A triangular average along the last axis, with no delay."""
+    width = round((6 * deviation**2 + 1) ** 0.5)
+    padded = np.zeros((*values.shape[:-1], values.shape[-1] + 2 * (width - 1)), values.dtype)
+    padded[..., width - 1 :][..., : values.shape[-1]] = values
+    total = _moving_sum(_moving_sum(padded, width), width)
+    total *= 1 / width**2
+    return total
+
+
+def condition(samples: Samples, cell: float, *, raw: bool) -> Real:
+    """Filter the signals, so that they cross zero at each transition and seldom elsewhere.
+
+    A `raw` head signal peaks at each transition, so it is differentiated, as in Annex B.2.3.
+    """
+    signal = np.empty(samples.shape[::-1], np.float32)
+    for track, line in zip(signal, samples.T, strict=True):  # one at a time stays in the cache
+        track[:] = line
+        track -= track.mean()
+        track[:] = smooth(track, _FILTER_CELLS * cell)
+        if raw:
+            step = max(round(cell / 6), 1)
+            track[step:-step] = track[2 * step :] - track[: -2 * step]
+            track[:step] = track[-step:] = 0
+    return signal
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    """Each track's flux transitions, and the signal's swing on the weaker side of each."""
+
+    times: list[Real]
+    swings: list[Real]
+
+    def between(self, start: float, stop: float) -> "Crossings":
+        return self.only([slice(*times.searchsorted((start, stop))) for times in self.times])
+
+    def only(self, picks: Sequence[slice | NDArray[np.bool_]]) -> "Crossings":
+        return Crossings(
+            [times[pick] for times, pick in zip(self.times, picks, strict=True)],
+            [swings[pick] for swings, pick in zip(self.swings, picks, strict=True)],
+        )
+
+    def intervals(self) -> list[Real]:
+        return [times[1:] - times[:-1] for times in self.times]
+
+
+def find_crossings(signal: NDArray[Any], cell: float, least: float, tracks: int = 3) -> Crossings:
+    """The zero crossings that swing by `least` times what is usual on the loudest `tracks`."""
+    reach = max(round(0.3 * cell - 0.5), 0)
+    found = Crossings([], [])
+    for track in signal:
+        negative = track[reach : len(track) - reach] < 0
+        at = np.flatnonzero(negative[1:] != negative[:-1]) + reach
+        before, after = track[at].astype(np.float32), track[at + 1].astype(np.float32)
+        direction = np.sign(after - before)
+        swings = np.minimum(track[at + 1 + reach] * direction, track[at - reach] * -direction)
+        found.times.append(at + before / (before - after))
+        found.swings.append(swings)
+    # Weighting each swing by itself leaves out the noise around a block.
+    usual = sorted(np.square(s).sum() / max(np.abs(s).sum(), 1e-9) for s in found.swings)[-tracks]
+    return found.only([swings > least * usual for swings in found.swings])
+
+
+def tone_cell(crossings: Crossings, cell: float, *, at_end: bool = False) -> float | None:
+    """The cell length in the run of ones that opens or closes a burst, if there is one."""
+    edges = sorted(t[-1 if at_end else 0] for t in crossings.times if len(t) > _TONE_CELLS // 2)
+    if len(edges) < 3:
+        return None
+    span = np.array([12, 12 + _TONE_CELLS]) * cell
+    window = edges[len(edges) // 2] + (-span[::-1] if at_end else span)
+    tracks = [
+        intervals for intervals in crossings.between(*window).intervals() if len(intervals) > 16
+    ]
+    if len(tracks) < 3:
+        return None
+    usual = np.median(np.concatenate(tracks))
+    steady = [t for t in tracks if np.count_nonzero(np.abs(t / usual - 1) < 0.4) > 0.87 * len(t)]
+    if 2 * len(steady) <= len(tracks):
+        return None
+    return float(np.median([intervals.mean() for intervals in steady]))

@@ -1,0 +1,148 @@
+"""Everything that is recorded in a capture of a tape, in order and one burst at a time."""
+
+import enum
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ferrogate.media.capture import Seconds
+from ferrogate.media.reel import Block, Record, TapeMark
+from ferrogate.media.status import Decoder, Progress, Status, ignore
+from ferrogate.model import gcr
+from ferrogate.model.gcr_decode import Verdict
+from ferrogate.model.gcr_frame import Indices
+from ferrogate.recovery.tape_block import Reading, count_cells, rows_of
+from ferrogate.recovery.tape_bursts import Span, find_bursts
+from ferrogate.recovery.tape_channel import STRONG, Channel
+from ferrogate.recovery.tape_search import Evidence
+from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings
+from ferrogate_gateware.standards import iso5652 as iso
+
+_SHORTEST_RECORD = 100  # cells; a block has at least 195
+_LONGEST_MARK = 2000  # cells; 12.5 allows 400
+_CLOCKED = 0.4  # the coherence above which a burst was recorded, and is not noise
+
+
+class Kind(enum.StrEnum):
+    BLOCK = "block"
+    TAPE_MARK = "tape mark"
+    ID_BURST = "ID burst"
+    ARA_LEVEL = "ARA level burst"
+    ARA_ID = "ARA ID burst"
+    NOISE = "noise"
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """One burst. Times are seconds into the capture; tracks are in the character's order."""
+
+    kind: Kind
+    start: float  # the first and the last transition of the middle track
+    end: float
+    cell: float  # the mean length of a cell, in seconds
+    times: tuple[Seconds, ...]  # of each track's transitions
+    swings: tuple[Real, ...]  # the signal beside each, in the capture's units
+    cells: tuple[Indices, ...]  # the row of each
+    rows: gcr.Rows  # as read, deskewed if it is a block; there may be blank ones at each end
+    verdict: Verdict | None  # None unless a block's MARK 1 was found
+    evidence: Evidence | None  # of a bad block, for merging
+
+    @property
+    def record(self) -> Record | None:
+        if self.kind is Kind.BLOCK:
+            return self.verdict.block if self.verdict else Block(b"", Status.MISSING, Decoder.HOST)
+        return TapeMark() if self.kind is Kind.TAPE_MARK else None
+
+
+def survey(channel: Channel, progress: Progress = ignore) -> Iterator[Sighting]:
+    for number, span in enumerate(channel.bursts()):
+        if number == 0:
+            yield from _id_burst(channel, span[0])
+        for sighting in _sight(channel, span):
+            if sighting.verdict and sighting.verdict.block.status.trusted:
+                channel = replace(channel, cell=sighting.cell * channel.capture.sample_rate)
+            yield sighting
+        progress(span[1], channel.capture.length)
+
+
+def _id_burst(channel: Channel, stop: int) -> Iterator[Sighting]:
+    leader = replace(channel.capture, length=stop)
+    spans = list(find_bursts(leader, channel.levels, tracks=1))
+    span = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+    if span[1] - span[0] > _LONGEST_MARK * channel.cell:
+        crossings = find_crossings(channel.signal(span), channel.cell, STRONG, tracks=1)
+        yield _unframed(channel, Kind.ID_BURST, crossings, span[0])
+
+
+def _sight(channel: Channel, span: Span) -> Iterator[Sighting]:
+    origin = channel.widen(span)[0]
+    reading = channel.read_clean(span)
+    if not reading:
+        crossings = channel.crossings(channel.widen(span))
+        if span[1] - span[0] < _SHORTEST_RECORD * channel.cell:
+            yield _unframed(channel, Kind.NOISE, crossings, origin)
+            return
+        if tones := list(_tones(crossings, channel.cell)):
+            yield from (_unframed(channel, kind, part, origin) for kind, part in tones)
+            return
+        reading = channel.read_damaged(span)
+    recorded = reading.verdict or reading.coherence > _CLOCKED
+    yield _sighting(channel, Kind.BLOCK if recorded else Kind.NOISE, reading, origin)
+
+
+def _tones(crossings: Crossings, cell: float) -> Iterator[tuple[Kind, Crossings]]:
+    """A burst of ones alone: a tape mark, or the ARA area. Two tracks may be dead, or noisy."""
+    intervals = crossings.intervals()
+    counts = np.array([len(track) for track in intervals])
+    usual = np.median(np.concatenate(intervals)) if counts.any() else 0
+    if not 0.6 * cell < usual < 1.6 * cell:
+        return
+    uneven = np.array([np.count_nonzero(np.abs(track / usual - 1) > 0.6) for track in intervals])
+    busy = counts > np.sort(counts)[-3] / 3
+    steady = busy & (uneven < 0.03 * counts)
+    if np.count_nonzero(steady) <= np.count_nonzero(busy) / 2:
+        return
+
+    def lacks(tracks: tuple[int, ...]) -> bool:
+        return sum(steady[iso.BIT_OF_TRACK[track]] for track in tracks) <= 1
+
+    if counts.max() < _LONGEST_MARK:
+        if lacks(iso.TAPE_MARK_ERASED_TRACKS):
+            yield Kind.TAPE_MARK, crossings
+    elif lacks(iso.ARA_ID_ERASED_TRACKS):
+        yield Kind.ARA_ID, crossings
+    else:
+        bits = [iso.BIT_OF_TRACK[track] for track in iso.ARA_ID_ERASED_TRACKS]
+        ends = [crossings.times[bit][-1] for bit in bits if steady[bit]]
+        parting = float(np.median(ends)) + usual / 2
+        yield Kind.ARA_LEVEL, crossings.between(-np.inf, parting)
+        rest = crossings.between(parting, np.inf)
+        if sorted(map(len, rest.times))[-3] > _SHORTEST_RECORD:
+            yield Kind.ARA_ID, rest
+
+
+def _unframed(channel: Channel, kind: Kind, crossings: Crossings, origin: int) -> Sighting:
+    cells = count_cells(crossings, channel.cell)
+    return _sighting(channel, kind, Reading(crossings, cells, rows_of(cells)), origin)
+
+
+def _sighting(channel: Channel, kind: Kind, reading: Reading, origin: int) -> Sighting:
+    rate = channel.capture.sample_rate
+    crossings, cells = reading.crossings, tuple(reading.cells)
+    if reading.verdict:
+        # Noise in the gaps gives crossings too, but the vote of the tracks leaves those out.
+        voted = np.flatnonzero(np.bitwise_count(reading.rows) > iso.TRACKS // 2)
+        inside = [slice(*np.searchsorted(track, (voted[0], voted[-1] + 3))) for track in cells]
+        crossings = crossings.only(inside)
+        cells = tuple(track[part] for track, part in zip(cells, inside, strict=True))
+    times, swings = tuple((t + origin) / rate for t in crossings.times), tuple(crossings.swings)
+    most = max(map(len, times))
+    ends = [
+        (t[0], t[-1], (t[-1] - t[0]) / max(c[-1] - c[0], 1))
+        for t, c in zip(times, cells, strict=True)
+        if 2 * len(t) > most
+    ]
+    start, end, cell = np.median(ends or [(origin / rate, origin / rate, 0)], axis=0).tolist()
+    rest = (reading.rows, reading.verdict, reading.evidence)
+    return Sighting(kind, start, end, cell or channel.cell / rate, times, swings, cells, *rest)
