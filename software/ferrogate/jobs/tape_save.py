@@ -1,8 +1,6 @@
 """Streaming records into an image and its report, so that nothing that was read is lost."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from types import ModuleType
@@ -11,20 +9,9 @@ from typing import Any
 from ferrogate.errors import FileError
 from ferrogate.files.output import new_file, refuse_existing
 from ferrogate.files.tape_containers import CONTAINERS
-from ferrogate.media.reel import Record
-from ferrogate.media.status import Status, Warn, ignore
+from ferrogate.media.reel import Record, ReelSummary
+from ferrogate.media.status import Warn, ignore
 from ferrogate.report.record import Report, report_path
-
-
-@dataclass(frozen=True)
-class ReelSummary:
-    counts: Counter[Status]
-    tape_marks: int
-
-    @property
-    def lost(self) -> int:
-        """How many blocks cannot be trusted."""
-        return sum(count for status, count in self.counts.items() if not status.trusted)
 
 
 def check_output(out: Path, *, force: bool) -> ModuleType:

@@ -1,5 +1,6 @@
 """Blocks and tape marks: a tape after decoding."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -33,3 +34,16 @@ class Reel:
 
     def __iter__(self) -> Iterator[Record]:
         return self.records()
+
+
+@dataclass(frozen=True)
+class ReelSummary:
+    """How many blocks have each status, and how many tape marks there are."""
+
+    counts: Counter[Status]
+    tape_marks: int
+
+    @property
+    def lost(self) -> int:
+        """How many blocks cannot be trusted."""
+        return sum(count for status, count in self.counts.items() if not status.trusted)

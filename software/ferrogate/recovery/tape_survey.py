@@ -10,11 +10,13 @@ from ferrogate.media.capture import Seconds
 from ferrogate.media.reel import Block, Record, TapeMark
 from ferrogate.media.status import Decoder, Progress, Status, ignore
 from ferrogate.model import gcr
-from ferrogate.model.gcr_decode import Verdict
-from ferrogate.model.gcr_frame import Indices
+from ferrogate.model.gcr_checks import Characters, to_characters
+from ferrogate.model.gcr_decode import Verdict, read_patterns
+from ferrogate.model.gcr_frame import Indices, find_frame
 from ferrogate.recovery.tape_block import Reading, count_cells, rows_of
 from ferrogate.recovery.tape_bursts import Span, find_bursts
 from ferrogate.recovery.tape_channel import STRONG, Channel
+from ferrogate.recovery.tape_order import name_order
 from ferrogate.recovery.tape_search import Evidence
 from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings
 from ferrogate_gateware.standards import iso5652 as iso
@@ -54,8 +56,40 @@ class Sighting:
             return self.verdict.block if self.verdict else Block(b"", Status.MISSING, Decoder.HOST)
         return TapeMark() if self.kind is Kind.TAPE_MARK else None
 
+    def groups(self) -> Characters:
+        """A block's groups by 8 characters, as read and before any correction."""
+        return to_characters(read_patterns(self.rows, find_frame(self.rows))[0])
 
-def survey(channel: Channel, progress: Progress = ignore) -> Iterator[Sighting]:
+    def skews(self) -> Seconds:
+        """Tracks by the rows of a block in which all live tracks have a transition.
+
+        Each is the time after the row's first transition, or NaN on a dead track.
+        """
+        most = max(map(len, self.cells))
+        live = [bit for bit, cells in enumerate(self.cells) if 2 * len(cells) > most]
+        when = np.full((iso.TRACKS, len(self.rows) + 1), np.nan)
+        for bit in live:
+            when[bit, self.cells[bit]] = self.times[bit]
+        when = when[:, np.isfinite(when[live]).all(axis=0) & bool(live)]
+        return when - when[live].min(axis=0, initial=np.inf)
+
+
+class Survey:
+    """A capture's sightings from its start on. Each pass decodes anew, in constant memory."""
+
+    def __init__(self, channel: Channel, progress: Progress = ignore) -> None:
+        self.capture = channel.capture
+        self.raw = channel.raw
+        self.order = name_order(channel.order)
+        self.cell = channel.cell / channel.capture.sample_rate  # seconds, at the start
+        self.ips = 1 / (self.cell * iso.CELLS_PER_INCH)  # if the density is nominal
+        self._channel, self._progress = channel, progress
+
+    def __iter__(self) -> Iterator[Sighting]:
+        return _survey(self._channel, self._progress)
+
+
+def _survey(channel: Channel, progress: Progress) -> Iterator[Sighting]:
     for number, span in enumerate(channel.bursts()):
         if number == 0:
             yield from _id_burst(channel, span[0])
