@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import click
@@ -55,6 +56,21 @@ tracks_option = click.option(
     help="Only these cylinders and sides.",
 )
 """Passes `tracks: Selection`."""
+
+recover_option = click.option(
+    "--recover/--no-recover",
+    default=True,
+    help="Search the flux for the sectors that a plain reading fails. On by default.",
+)
+"""Passes `recover: bool`."""
+
+bad_readings_option = click.option(
+    "--bad-readings",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Save every distinct reading of what stays bad or disputed in this folder.",
+)
+"""Passes `bad_readings: Path | None`."""
 
 
 def _mark(sector: Sector) -> tuple[str, str]:

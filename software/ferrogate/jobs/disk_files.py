@@ -8,7 +8,7 @@ from typing import Any
 from ferrogate.errors import FileError
 from ferrogate.files import disk_report, img
 from ferrogate.files import floppy_containers as floppy
-from ferrogate.files.output import refuse_existing
+from ferrogate.files.output import new_file, refuse_existing
 from ferrogate.files.registry import floppy_container, open_medium, save_floppy
 from ferrogate.media.disk import Disk, Sector
 from ferrogate.media.flux import FluxDisk, Place
@@ -126,3 +126,23 @@ def load_disk(out: Path, *, warn: Warn = ignore) -> Disk:
         return data.get((place, sector.address))
 
     return disk_report.reported_disk(out, report, find)
+
+
+def save_bad_readings(disk: Disk, folder: Path) -> int:
+    """Write each distinct reading of each bad or disputed sector, and say how many there were.
+
+    A file's name ends in the start of its hash, so that another run adds to the folder.
+    """
+    readings = {
+        f"c{cylinder:02}h{side}s{sector.number:02}-{hashlib.sha256(data).hexdigest()[:12]}.bin": data
+        for (cylinder, side), track in disk.tracks.items()
+        for sector in track.sectors
+        if sector.data is not None and not sector.status.trusted
+        for data in (sector.data, *sector.others)
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, data in readings.items():
+        if not (folder / name).exists():
+            with new_file(folder / name) as file:
+                file.write(data)
+    return len(readings)
