@@ -1,14 +1,32 @@
 """The check characters of ISO 5652 clause 8.4."""
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards.iso5652 import (
     BIT_OF_TRACK,
+    GROUP_DATA_BYTES,
     TRACKS,
     CheckCharacter,
 )
+
+GROUP_CHARACTERS = GROUP_DATA_BYTES + 1
+
+
+class Role(enum.Enum, shape=2):
+    """The three kinds of group (8.1 to 8.3)."""
+
+    DATA = 0
+    RESIDUAL = 1
+    CRC = 2
+
+
+class Character(data.Struct):
+    """One of the eight characters of a group."""
+
+    bits: TRACKS
+    role: Role
 
 
 class Residual(data.Struct):

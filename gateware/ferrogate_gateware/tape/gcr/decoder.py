@@ -1,11 +1,17 @@
 """Nine read lines to checked bytes."""
 
-from amaranth.hdl import Elaboratable, Module
+from amaranth.hdl import Elaboratable, Module, ResetInserter, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards.iso5652 import TRACKS
+from ferrogate_gateware.tape.gcr.checker import Checker
+from ferrogate_gateware.tape.gcr.clock_loop import ClockLoop
+from ferrogate_gateware.tape.gcr.corrector import Corrector
+from ferrogate_gateware.tape.gcr.deskew import Deskew
+from ferrogate_gateware.tape.gcr.framer import Framer
 from ferrogate_gateware.tape.gcr.payloads import PERIOD_BITS, Verdict
+from ferrogate_gateware.tape.gcr.recogniser import Recogniser
 
 
 class GcrDecoder(wiring.Component):
@@ -57,4 +63,50 @@ class GcrDecoder(wiring.Component):
     locked: Out(TRACKS)
 
     def elaborate(self, platform: object) -> Elaboratable:
-        return Module()
+        m = Module()
+        halt, clear = Signal(), Signal()
+        m.submodules.loop = loop = ClockLoop()
+        m.submodules.deskew = deskew = Deskew()
+        m.submodules.framer = framer = ResetInserter(clear)(Framer())
+        m.submodules.corrector = corrector = ResetInserter(clear)(Corrector())
+        m.submodules.checker = checker = Checker()
+        m.submodules.recogniser = recogniser = ResetInserter(~self.enable)(Recogniser())
+
+        wiring.connect(m, deskew.o, framer.i)
+        wiring.connect(m, framer.nibble, corrector.nibble)
+        wiring.connect(m, framer.group, corrector.group)
+        wiring.connect(m, corrector.o, checker.i)
+        wiring.connect(m, checker.o, wiring.flipped(self.data))
+        wiring.connect(m, recogniser.verdict, wiring.flipped(self.verdict))
+        for stage in deskew, framer, corrector, checker:
+            m.d.comb += stage.reverse.eq(self.reverse)
+
+        m.d.sync += [
+            halt.eq(recogniser.halt | ~self.enable),
+            clear.eq(recogniser.clear | ~self.enable),
+            self.locked.bit_select(loop.visit.track, 1).eq(loop.visit.locked),
+        ]
+        m.d.comb += [
+            loop.lines.eq(self.lines),
+            loop.cell_period.eq(self.cell_period),
+            loop.phase_gain.eq(self.phase_gain),
+            loop.speed_gain.eq(self.speed_gain),
+            loop.glitch.eq(self.glitch),
+            loop.framed.eq(framer.framed),
+            deskew.visit.eq(loop.visit),
+            deskew.halt.eq(halt),
+            deskew.rejoin.eq(framer.rejoin),
+            deskew.wanted.eq(corrector.idle),
+            corrector.rejoin.eq(framer.rejoin),
+            corrector.doubt.eq(~self.locked),
+            checker.clear.eq(~framer.framed),
+            recogniser.visit.eq(loop.visit),
+            recogniser.window.eq(loop.window),
+            recogniser.group.eq(framer.group.valid),
+            recogniser.framed.eq(framer.framed),
+            recogniser.ended.eq(framer.ended),
+            recogniser.sound.eq(checker.sound & ~framer.faulty & ~corrector.failed),
+            recogniser.tracks.eq(corrector.tracks),
+            self.busy.eq(recogniser.busy),
+        ]
+        return m

@@ -1,16 +1,22 @@
 """Blocks, tape marks and bursts as rows of cells (ISO 5652 clauses 8 to 12)."""
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value
-from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards import iso5652 as iso
-from ferrogate_gateware.tape.gcr.check import CheckRegister, Residual, with_parity
+from ferrogate_gateware.tape.gcr.check import (
+    GROUP_CHARACTERS,
+    Character,
+    CheckRegister,
+    Residual,
+    Role,
+    with_parity,
+)
 from ferrogate_gateware.tape.gcr.logic import lookup, track_mask
 from ferrogate_gateware.tape.gcr.payloads import Pattern, Request, Row
 
-_GROUP = iso.GROUP_DATA_BYTES + 1
-_HALF = _GROUP // 2
+_HALF = GROUP_CHARACTERS // 2
 _EVERY_TRACK = 2**iso.TRACKS - 1
 _TEST_CELLS = 10  # Annex B.1
 
@@ -26,22 +32,14 @@ _STOPS = [index == len(run) - 1 for run in _RUNS.values() for index in range(len
 _STARTS = {name: sum(map(len, [*_RUNS.values()][:index])) for index, name in enumerate(_RUNS)}
 
 
-class _Role(enum.Enum, shape=2):
-    DATA = 0
-    RESIDUAL = 1
-    CRC = 2
-
-
-class _Character(data.Struct):
-    bits: iso.TRACKS
-    role: _Role  # of its group; settled by the group's last character
-
-
 class _GroupFormer(wiring.Component):
-    """Clause 8: the bytes of a block in, the characters of its groups out."""
+    """Clause 8: the bytes of a block in, the characters of its groups out.
+
+    A residual group has that role only from its seventh character on.
+    """
 
     i: In(stream.Signature(data.StructLayout({"data": 8, "last": 1})))
-    o: Out(stream.Signature(_Character))
+    o: Out(stream.Signature(Character))
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
@@ -49,11 +47,11 @@ class _GroupFormer(wiring.Component):
         m.submodules.auxiliary = auxiliary = CheckRegister(iso.AUXILIARY_CRC)
         m.submodules.crc = crc = CheckRegister(iso.CRC)
 
-        position = Signal(range(_GROUP))
+        position = Signal(range(GROUP_CHARACTERS))
         role = self.o.payload.role
         exhausted, odd_groups = Signal(), Signal()
         residual = Signal(Residual, init={"last_index": iso.RESIDUAL_MODULUS - 1})
-        at_seventh, at_ecc = position == _GROUP - 2, position == _GROUP - 1
+        at_seventh, at_ecc = position == GROUP_CHARACTERS - 2, position == GROUP_CHARACTERS - 1
 
         byte, moves = Signal(8), Signal()
         from_input = ~exhausted & ~at_ecc
@@ -62,7 +60,7 @@ class _GroupFormer(wiring.Component):
             m.d.comb += byte.eq(ecc.check)
         with m.Elif(~exhausted):
             m.d.comb += [byte.eq(self.i.payload.data), in_crc.eq(1)]
-        with m.Elif(role != _Role.CRC):
+        with m.Elif(role != Role.CRC):
             m.d.comb += [byte.eq(Mux(at_seventh, auxiliary.check, 0)), in_crc.eq(1)]
         with m.Elif(at_seventh):
             m.d.comb += byte.eq(residual)
@@ -90,10 +88,10 @@ class _GroupFormer(wiring.Component):
                     residual.last_index.eq(residual.last_index + 1),
                     residual.leftover.eq(Mux(at_seventh, 0, position + 1)),
                 ]
-            with m.Elif(exhausted & at_seventh & (role == _Role.DATA)):
-                m.d.sync += role.eq(_Role.RESIDUAL)
+            with m.Elif(exhausted & at_seventh & (role == Role.DATA)):
+                m.d.sync += role.eq(Role.RESIDUAL)
 
-        finished = moves & at_ecc & (role == _Role.CRC)
+        finished = moves & at_ecc & (role == Role.CRC)
         for register, wanted in (ecc, 1), (auxiliary, is_data), (crc, is_summed):
             m.d.comb += [
                 register.character.eq(self.o.payload.bits),
@@ -103,13 +101,13 @@ class _GroupFormer(wiring.Component):
 
         with m.If(moves):
             m.d.sync += [self.o.valid.eq(0), position.eq(position + 1)]
-            with m.If(at_ecc & (role == _Role.DATA)):
+            with m.If(at_ecc & (role == Role.DATA)):
                 m.d.sync += odd_groups.eq(~odd_groups)
-            with m.If(at_ecc & (role == _Role.RESIDUAL)):
-                m.d.sync += role.eq(_Role.CRC)
+            with m.If(at_ecc & (role == Role.RESIDUAL)):
+                m.d.sync += role.eq(Role.CRC)
         with m.If(finished):
             m.d.sync += [
-                role.eq(_Role.DATA),
+                role.eq(Role.DATA),
                 exhausted.eq(0),
                 odd_groups.eq(0),
                 residual.last_index.eq(-1),
@@ -176,9 +174,9 @@ class GcrEncoder(wiring.Component):
         m.submodules.former = former = _GroupFormer()
         request = self.i.payload
 
-        group = Signal(data.ArrayLayout(iso.TRACKS, _GROUP))
-        position = Signal(range(_GROUP))
-        role = Signal(_Role)
+        group = Signal(data.ArrayLayout(iso.TRACKS, GROUP_CHARACTERS))
+        position = Signal(range(GROUP_CHARACTERS))
+        role = Signal(Role)
         groups = Signal(range(iso.GROUPS_BETWEEN_RESYNCS + 1))
         line = Signal(range(len(_SCRIPT)))
         cell = Signal(iso.SUBGROUP_CELLS, init=1 << iso.SUBGROUP_CELLS - 1)  # one-hot
@@ -254,13 +252,13 @@ class GcrEncoder(wiring.Component):
                 with m.If(former.o.valid):
                     shift_group()
                     m.d.sync += role.eq(former.o.payload.role)
-                    with m.If(position == _GROUP - 1):
+                    with m.If(position == GROUP_CHARACTERS - 1):
                         m.next = "Place"
 
             with m.State("Place"):  # 11.2.4
-                with m.If(role == _Role.RESIDUAL):
+                with m.If(role == Role.RESIDUAL):
                     play("end")
-                with m.Elif((role == _Role.DATA) & (groups == iso.GROUPS_BETWEEN_RESYNCS)):
+                with m.Elif((role == Role.DATA) & (groups == iso.GROUPS_BETWEEN_RESYNCS)):
                     m.d.sync += groups.eq(1)
                     play("resync")
                 with m.Else():
@@ -281,9 +279,9 @@ class GcrEncoder(wiring.Component):
                 shift_group()
                 with m.If(position == _HALF - 1):
                     m.next = "Code"
-                with m.Elif((position == _GROUP - 1) & (role == _Role.CRC)):
+                with m.Elif((position == GROUP_CHARACTERS - 1) & (role == Role.CRC)):
                     play("closing")
-                with m.Elif(position == _GROUP - 1):
+                with m.Elif(position == GROUP_CHARACTERS - 1):
                     m.next = "Fill"
 
         m.d.sync += final.eq(Mux(in_burst, burst_cells, Const(1)) == request.cells)

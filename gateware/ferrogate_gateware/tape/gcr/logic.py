@@ -1,10 +1,11 @@
-"""Small combinational pieces."""
+"""Small pieces of logic that the GCR cores share."""
 
 from collections.abc import Iterable, Sequence
 
-from amaranth.hdl import Cat, Const, Value
+from amaranth.hdl import Cat, Const, Module, Signal, Value
+from amaranth.lib import memory
 
-from ferrogate_gateware.standards.iso5652 import BIT_OF_TRACK
+from ferrogate_gateware.standards.iso5652 import BIT_OF_TRACK, TRACKS
 
 
 def track_mask(tracks: Iterable[int]) -> int:
@@ -21,6 +22,35 @@ def lookup(table: Sequence[int], index: Value) -> Value:
     return Cat(Const(column, 2 ** len(index)).bit_select(index, 1) for column in columns)
 
 
-def at_least(count: int, bits: Value) -> Value:
-    """Whether `count` or more of the bits are 1. A truth table maps better than adders do."""
-    return lookup([value.bit_count() >= count for value in range(2 ** len(bits))], bits)
+def tally(m: Module, *, up_to: int, add: Value, restart: Value) -> Signal:
+    """Counts clocks with `add`, in unary: bit k of the result says that there were more than k."""
+    count = Signal(up_to)
+    with m.If(restart):
+        m.d.sync += count.eq(0)
+    with m.Elif(add):
+        m.d.sync += count.eq(Cat(1, count))
+    return count
+
+
+def track_after(track: Value, turns: int) -> Value:
+    """The track whose turn comes `turns` clocks after that of `track`."""
+    return lookup([(bit + turns) % TRACKS for bit in range(TRACKS)], track)
+
+
+def word_store(
+    m: Module, word: Value, *, read: Value, write: Value, enable: Value | int = 1, init: int = 0
+) -> Signal:
+    """Sixteen words of block RAM. Stores `word`, and returns the one that `read` named a clock ago.
+
+    What is read from the address being written is undefined.
+    """
+    # Leaving that undefined saves a bypass, but Yosys sees it only if the register is ours.
+    m.submodules.store = store = memory.Memory(
+        shape=len(word), depth=16, init=[init] * 16, attrs={"no_rw_check": 1}
+    )
+    reader, writer = store.read_port(domain="comb"), store.write_port()
+    fetched = Signal(len(word), reset_less=True)
+    m.d.comb += [reader.addr.eq(read), writer.addr.eq(write)]
+    m.d.comb += [writer.data.eq(word), writer.en.eq(enable)]
+    m.d.sync += fetched.eq(reader.data)
+    return fetched

@@ -1,0 +1,210 @@
+"""Error correction with the parity track and the ECC character (ISO 5652 clauses 7.2, 8.4.1).
+
+Write the errors along track k of a group as a polynomial e_k, the first character's as x^7, and
+let the track be the coefficient of x^k in the ECC. The parity errors sum to S1, the sum of all
+e_k; the ECC leaves S2, the sum of x^k e_k, to which the parity track adds nothing.
+
+One track in error is the k for which S2 / x^k = S1. For two known tracks i < j,
+e_j = (S1 + S2 / x^i) / (1 + x^(j-i)) and e_i = S1 + e_j. That leaves nothing over to check the
+result with, so the choice of i and j is what matters.
+"""
+
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.standards.iso5652 import BIT_OF_TRACK, ECC, PARITY_BIT, TRACKS
+from ferrogate_gateware.tape.gcr.check import (
+    GROUP_CHARACTERS,
+    Character,
+    CheckRegister,
+    Role,
+    times_x,
+)
+from ferrogate_gateware.tape.gcr.framer import Nibble
+from ferrogate_gateware.tape.gcr.logic import lookup
+
+_DEGREE = len(ECC.tracks)
+_SEARCH_ORDER = [*(BIT_OF_TRACK[track] for track in ECC.tracks), PARITY_BIT]
+
+
+def _inverse(polynomial: int) -> int:
+    def product(factor: int) -> int:
+        result = 0
+        for bit in reversed(range(_DEGREE)):
+            result <<= 1
+            result ^= ECC.generator * (result >> _DEGREE) ^ polynomial * (factor >> bit & 1)
+        return result
+
+    return next(factor for factor in range(2**_DEGREE) if product(factor) == 1)
+
+
+# 1 / (1 + x^distance); distance 0 stands for a pair with the parity track, which needs no factor.
+_FACTORS = [1, *(_inverse(1 | 1 << distance) for distance in range(1, _DEGREE))]
+
+
+def _count_to_three(bits: Value) -> tuple[Value, Value]:
+    """Whether two or more of the bits are set, and whether three or more are."""
+    one, two, three = bits[0], Value.cast(0), Value.cast(0)
+    for bit in bits[1:]:
+        one, two, three = one | bit, two | (one & bit), three | (two & bit)
+    return two, three
+
+
+class Corrector(wiring.Component):
+    """Mends one track of a group unaided, or two that pointers name. Reset it between blocks.
+
+    The *suspects* are the tracks with an invalid code in this group, and those that were invalid or
+    mended in the last. In order of preference, the group is:
+
+    1. left alone, if parity and ECC agree;
+    2. mended on one track, if that explains everything, and the track is a suspect or there are
+       fewer than two;
+    3. mended on the two suspects;
+    4. mended on the two tracks that the suspects make up with those in `doubt`, or failing that
+       with those at fault since the last RESYNC burst (13.1);
+    5. passed on as it is, with `failed`: so always if there is a third suspect.
+
+    Members
+    -------
+    nibble, group, rejoin
+        From the `Framer`. No nibble may come unless `idle`; a group takes at most 53 clocks.
+    doubt
+        The tracks whose timing has just been poor.
+    o
+        The eight characters of each group, in the order of writing, in consecutive clocks.
+    tracks
+        The tracks that were invalid or mended in any group.
+    """
+
+    nibble: In(stream.Signature(Nibble, always_ready=True))
+    group: In(stream.Signature(Role, always_ready=True))
+    rejoin: In(1)
+    reverse: In(1)
+    doubt: In(TRACKS)
+    o: Out(stream.Signature(Character, always_ready=True))
+    idle: Out(1)
+    tracks: Out(TRACKS)
+    failed: Out(1)
+
+    def elaborate(self, platform: object) -> Elaboratable:
+        m = Module()
+        m.submodules.s2 = s2 = CheckRegister(ECC)
+        s1 = Signal(_DEGREE)
+
+        # Filled a track at a time, and emptied a character at a time.
+        characters = Signal(data.ArrayLayout(TRACKS, GROUP_CHARACTERS), reset_less=True)
+        invalid, doubted = Signal(TRACKS), Signal(TRACKS)
+        nibble, rotates = self.nibble.payload, Signal()
+        for index, character in enumerate(characters):
+            half, place = divmod(index, len(nibble.bits))
+            with m.If(rotates):
+                m.d.sync += character.eq(characters[(index + 1) % GROUP_CHARACTERS])
+            with m.Elif(self.nibble.valid & ((nibble.second ^ self.reverse) == half)):
+                m.d.sync += character.eq(Cat(character[1:], nibble.bits[-1 - place]))
+        with m.If(self.nibble.valid):
+            m.d.sync += [
+                invalid.eq(Cat(invalid[1:], nibble.invalid | (nibble.second & invalid[0]))),
+                doubted.eq(self.doubt | Mux(nibble.second, doubted, 0)),
+            ]
+
+        recent, since_resync = Signal(TRACKS), Signal(TRACKS)
+        m.d.sync += [since_resync.eq(since_resync | recent), self.tracks.eq(self.tracks | recent)]
+        with m.If(self.rejoin):
+            m.d.sync += [recent.eq(0), since_resync.eq(0)]
+        suspects = invalid | recent
+
+        pair, two_or_more, three_or_more = Signal(TRACKS), Signal(), Signal()
+        m.d.sync += Cat(two_or_more, three_or_more).eq(Cat(_count_to_three(pair)))
+        is_pair = two_or_more & ~three_or_more
+        few_suspects = Signal()
+
+        step = Signal(range(GROUP_CHARACTERS))
+        final_step = step == GROUP_CHARACTERS - 1
+        probe = Signal(TRACKS)  # one-hot, in the order of the search
+        probed = Cat(probe[_SEARCH_ORDER.index(bit)] for bit in range(TRACKS))
+        first, distance = Signal(TRACKS), Signal(range(_DEGREE))  # i, and j - i
+        has_first, has_second = Signal(), Signal()
+        dividend, e_j = Signal(_DEGREE), Signal(_DEGREE)
+        fits, may_stand_alone, in_pair = Signal(), Signal(), Signal()
+
+        m.d.comb += s2.character.eq(Mux(rotates, characters[0], 0))
+        m.d.sync += self.o.valid.eq(0)
+        with m.FSM():
+            with m.State("Idle"):
+                m.d.comb += [self.idle.eq(~self.group.valid), s2.clear.eq(1)]
+                m.d.sync += [pair.eq(suspects), probe.eq(1), first.eq(0), e_j.eq(0)]
+                m.d.sync += [has_first.eq(0), has_second.eq(0)]
+                with m.If(self.group.valid):
+                    m.d.sync += self.o.payload.role.eq(self.group.payload)
+                    m.next = "Sum"
+
+            with m.State("Sum"):
+                m.d.comb += [rotates.eq(1), s2.step.eq(1)]
+                m.d.sync += [s1.eq(Cat(~characters[0].xor(), s1)), step.eq(step + 1)]
+                with m.If(step == 1):
+                    m.d.sync += few_suspects.eq(~two_or_more)
+                with m.If(step[0] & ~step[2] & ~is_pair):
+                    m.d.sync += pair.eq(suspects | Mux(step[1], since_resync, doubted))
+                with m.If(final_step):
+                    m.next = "Divide"
+
+            # The register holds x S2, so the first division is for x^0.
+            with m.State("Divide"):
+                m.d.comb += [s2.backward.eq(1), s2.step.eq(1)]
+                m.d.sync += [
+                    may_stand_alone.eq(few_suspects | (probed & suspects).any()),
+                    in_pair.eq((probed & pair).any()),
+                ]
+                m.next = "Compare"
+
+            with m.State("Compare"):
+                m.d.sync += fits.eq(s2.remainder == Mux(probe[-1], 0, s1))
+                with m.If(~has_second):
+                    m.d.sync += distance.eq(Mux(probe[-1], 0, distance + 1))
+                with m.If(in_pair):
+                    m.d.sync += [has_first.eq(1), has_second.eq(has_first)]
+                with m.If(in_pair & ~has_first):
+                    m.d.sync += [first.eq(probed), dividend.eq(s1 ^ s2.remainder), distance.eq(0)]
+                m.next = "Judge"
+
+            with m.State("Judge"):
+                m.d.sync += probe.eq(probe << 1)
+                with m.If(fits & (may_stand_alone | (s1 == 0))):
+                    m.d.sync += first.eq(probed)
+                    m.next = "Clear"
+                with m.Elif(~probe[-1]):
+                    m.next = "Divide"
+                with m.Elif(is_pair):
+                    m.next = "Multiply"
+                with m.Else():
+                    m.d.sync += [self.failed.eq(1), first.eq(0)]
+                    m.next = "Clear"
+
+            with m.State("Multiply"):
+                factor_bit = lookup(_FACTORS, distance).bit_select(~step, 1)
+                m.d.sync += [
+                    e_j.eq(times_x(e_j, ECC) ^ Mux(factor_bit, dividend, 0)),
+                    step.eq(step + 1),
+                ]
+                with m.If(final_step):
+                    m.next = "Clear"
+
+            with m.State("Clear"):
+                m.d.sync += recent.eq(invalid)
+                m.next = "Mend"
+
+            with m.State("Mend"):
+                errors = Mux(s1[-1], first, 0) ^ Mux(e_j[-1], pair, 0)
+                m.d.comb += rotates.eq(1)
+                m.d.sync += [
+                    self.o.valid.eq(1),
+                    self.o.payload.bits.eq(characters[0] ^ errors),
+                    recent.eq(recent | errors),
+                    s1.eq(s1 << 1),
+                    e_j.eq(e_j << 1),
+                    step.eq(step + 1),
+                ]
+                with m.If(final_step):
+                    m.next = "Idle"
+        return m

@@ -1,0 +1,117 @@
+"""Lines the tracks up again (ISO 5652 clause 5.5), by the MARK 1 that each of them holds."""
+
+from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.standards.iso5652 import MARK_1, SUBGROUP_CELLS, TRACKS
+from ferrogate_gateware.tape.gcr.clock_loop import Visit
+from ferrogate_gateware.tape.gcr.logic import tally, track_after, word_store
+
+MAX_SKEW_CELLS = 9
+
+_DEPTH = 27
+_NONE = _DEPTH + 1  # a count of cells that has run out of the history
+_QUORUM = 4  # tracks that set the pace: three wild ones cannot, and five may be dead
+_DUE = SUBGROUP_CELLS + MAX_SKEW_CELLS + 1
+
+# MARK 1 after more ones than data can hold. Read backward, a MARK 2 looks the same.
+_MARK = "1" * 9 + f"{MARK_1:05b}"
+
+
+class Subgroup(data.Struct):
+    """Five cells of one track, the first read as the most significant. `last` is on track 8."""
+
+    cells: SUBGROUP_CELLS
+    last: 1
+
+
+class _Track(data.Struct):
+    history: _DEPTH  # the newest cell is bit 0
+    unread: range(_NONE + 1) = _NONE
+    since_mark: range(_NONE + 1) = _NONE
+
+
+class Deskew(wiring.Component):
+    """Queues each track's cells, and gives them out a sub-group at a time.
+
+    A track with no mark, or that has drifted out of reach, is lost: it gives zeros, which are no
+    code, until it rejoins.
+
+    Members
+    -------
+    halt
+        Forget all marks. When this falls, wait for enough tracks to show one.
+    rejoin
+        Strobe: the last sub-group was a MARK 1. Each track that showed one goes on from there.
+    wanted
+        The next sub-group may start. It must not be refused for more than a cell.
+    o
+        The nine tracks of a sub-group in consecutive clocks.
+    """
+
+    visit: In(Visit)
+    reverse: In(1)
+    halt: In(1)
+    rejoin: In(1)
+    wanted: In(1)
+    o: Out(stream.Signature(Subgroup, always_ready=True))
+
+    def elaborate(self, platform: object) -> Elaboratable:
+        m = Module()
+        visit = self.visit
+        kept = Signal(_Track)
+        word, upcoming = kept.as_value(), track_after(visit.track, 1)
+        track = _Track(word_store(m, word, read=upcoming, write=visit.track, init=word.init))
+        last = visit.track == TRACKS - 1
+        hunting, rejoining, taking, due = Signal(init=1), Signal(), Signal(), Signal()
+
+        # An END MARK and the data beside it can mimic a mark, just after a real one. That is later
+        # on the tape, so the first of two is believed going forward, and the second going backward.
+        marked = track.since_mark < _NONE
+        history = Cat(visit.one, track.history)
+        mark_ends = visit.cell & history[: len(_MARK)].matches(_MARK) & (self.reverse | ~marked)
+        m.d.comb += [
+            kept.history.eq(Mux(visit.cell, history, track.history)),
+            kept.since_mark.eq(Mux(mark_ends, 0, track.since_mark + (visit.cell & marked))),
+        ]
+
+        lost = (track.unread >= _NONE) | (taking & (track.unread < SUBGROUP_CELLS))
+        from_mark = hunting | (rejoining & marked)
+        with m.If(self.halt):
+            m.d.comb += [kept.unread.eq(_NONE), kept.since_mark.eq(_NONE)]
+        with m.Elif(from_mark):
+            m.d.comb += kept.unread.eq(kept.since_mark)
+        with m.Elif(lost):
+            m.d.comb += kept.unread.eq(_NONE)
+        with m.Else():
+            m.d.comb += kept.unread.eq(track.unread + visit.cell - Mux(taking, SUBGROUP_CELLS, 0))
+
+        padded = Cat(Const(0, SUBGROUP_CELLS), track.history)
+        m.d.sync += [
+            self.o.valid.eq(taking),
+            self.o.payload.cells.eq(Mux(lost, 0, padded.bit_select(track.unread, SUBGROUP_CELLS))),
+            self.o.payload.last.eq(last),
+        ]
+
+        is_ahead, round_ends = Signal(), Signal()
+        m.d.sync += [
+            is_ahead.eq(track.unread.matches(*range(_DUE, _NONE)) & ~taking),
+            round_ends.eq(last),
+        ]
+        ahead = tally(m, up_to=_QUORUM, add=is_ahead, restart=round_ends | self.halt)
+        with m.If(ahead[-1] | (ahead[-2] & is_ahead)):
+            m.d.sync += due.eq(1)
+        with m.If(taking):
+            m.d.sync += due.eq(0)
+
+        with m.If(self.rejoin):
+            m.d.sync += rejoining.eq(1)
+        with m.If(last):
+            starts = due & self.wanted & ~taking
+            m.d.sync += taking.eq(starts)
+            with m.If(starts):
+                m.d.sync += [hunting.eq(0), rejoining.eq(0)]
+        with m.If(self.halt):
+            m.d.sync += [hunting.eq(1), taking.eq(0), due.eq(0)]
+        return m

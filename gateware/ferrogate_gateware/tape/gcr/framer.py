@@ -1,0 +1,184 @@
+"""Follows the structure of a block (ISO 5652 clause 11.2), forward or backward."""
+
+from amaranth.hdl import Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.standards import iso5652 as iso
+from ferrogate_gateware.tape.gcr.check import Role
+from ferrogate_gateware.tape.gcr.deskew import Subgroup
+from ferrogate_gateware.tape.gcr.logic import lookup
+
+_LEAD = 3  # by which a control sub-group must win the vote
+_CONTROLS = {"sync": iso.SYNC, "mark_1": iso.MARK_1, "mark_2": iso.MARK_2}
+
+
+class Nibble(data.Struct):
+    """Four bits of one track, the first on the tape as the most significant."""
+
+    bits: 4
+    invalid: 1  # its cells were no code of clause 9
+    second: 1  # it is in the second sub-group of its group to be read
+
+
+class _Ballot(wiring.Component):
+    """Decodes each track's cells, and votes on whether they are a control sub-group.
+
+    A track that shows the control counts for it, one that shows any other legal cells counts
+    against, and the rest abstain. The outcome holds from the `counted` strobe to the next clock.
+    """
+
+    i: In(stream.Signature(Subgroup, always_ready=True))
+    reverse: In(1)
+    nibble: Out(stream.Signature(Nibble, always_ready=True))
+    counted: Out(1)
+    sync: Out(1)
+    mark_1: Out(1)
+    mark_2: Out(1)
+
+    def elaborate(self, platform: object) -> Elaboratable:
+        m = Module()
+        cells, nibble = self.i.payload.cells, self.nibble.payload
+        on_tape = Mux(self.reverse, cells[::-1], cells)
+        patterns = range(2**iso.SUBGROUP_CELLS)
+        nibbles = {code: bits for bits, code in enumerate(iso.GROUP_CODE)}
+        last = Signal()
+        shows = {name: Signal(name=f"shows_{name}") for name in _CONTROLS}
+        m.d.sync += [
+            self.nibble.valid.eq(self.i.valid),
+            nibble.bits.eq(lookup([nibbles.get(code, 0) for code in patterns], on_tape)),
+            nibble.invalid.eq(lookup([code not in nibbles for code in patterns], on_tape)),
+            last.eq(self.i.valid & self.i.payload.last),
+            self.counted.eq(last),
+        ]
+
+        legal = ~nibble.invalid | shows["sync"] | shows["mark_1"] | shows["mark_2"]
+        for name, control in _CONTROLS.items():
+            votes = Signal(signed(5), init=-_LEAD, name=f"votes_{name}")
+            m.d.sync += shows[name].eq(cells == control)
+            with m.If(~self.nibble.valid):
+                m.d.sync += votes.eq(-_LEAD)
+            with m.Elif(legal):
+                m.d.sync += votes.eq(votes + Mux(shows[name], 1, -1))
+            m.d.comb += getattr(self, name).eq(~votes[-1])
+        return m
+
+
+class Framer(wiring.Component):
+    """Tells groups from control sub-groups, from the mark that opens a block to its postamble.
+
+    Read backward a block has the same marks, but its CRC and residual groups come first. Whatever
+    is out of place sets `faulty`, and reading goes on, so that a bad block keeps its length.
+
+    Members
+    -------
+    nibble
+        Every sub-group, a track a clock; those that turn out to be controls are to be overwritten.
+    group
+        The last two sub-groups were a group.
+    rejoin
+        Strobe: a RESYNC burst has ended.
+    framed
+        A sub-group has come, since the last reset.
+    ended
+        The postamble has been reached. Reset the framer before the next block.
+    """
+
+    i: In(stream.Signature(Subgroup, always_ready=True))
+    reverse: In(1)
+    nibble: Out(stream.Signature(Nibble, always_ready=True))
+    group: Out(stream.Signature(Role, always_ready=True))
+    rejoin: Out(1)
+    framed: Out(1)
+    faulty: Out(1)
+    ended: Out(1)
+
+    def elaborate(self, platform: object) -> Elaboratable:
+        m = Module()
+        m.submodules.ballot = ballot = _Ballot()
+        wiring.connect(m, wiring.flipped(self.i), ballot.i)
+        second = Signal()
+        m.d.comb += [
+            ballot.reverse.eq(self.reverse),
+            self.nibble.valid.eq(ballot.nibble.valid),
+            self.nibble.payload.eq(ballot.nibble.payload),
+            self.nibble.payload.second.eq(second),
+        ]
+
+        groups = Signal(range(iso.GROUPS_BETWEEN_RESYNCS + 1))
+        resync_due, resynced, had_trailer = Signal(), Signal(), Signal()
+        m.d.sync += [
+            resync_due.eq(groups == iso.GROUPS_BETWEEN_RESYNCS),
+            self.group.valid.eq(0),
+            self.rejoin.eq(0),
+        ]
+        with m.If(self.group.valid & (self.group.payload == Role.DATA)):
+            m.d.sync += groups.eq(groups + 1)
+        with m.If(self.rejoin):
+            m.d.sync += [groups.eq(0), resynced.eq(1)]
+        with m.If(ballot.counted):
+            m.d.sync += [self.framed.eq(1), second.eq(0)]
+
+        def expect(condition: Value) -> None:
+            with m.If(~condition):
+                m.d.sync += self.faulty.eq(1)
+
+        def read_group(role: Value | Role, then: str) -> None:
+            with m.If(ballot.sync | ballot.mark_2):
+                m.d.sync += self.faulty.eq(1)
+                m.next = "Burst-2"
+            with m.Elif(second):
+                m.d.sync += [self.group.valid.eq(1), self.group.payload.eq(role)]
+                m.next = then
+            with m.Else():
+                m.d.sync += second.eq(1)
+
+        with m.FSM():
+            with m.State("Start"):
+                with m.If(self.i.valid & self.reverse):
+                    m.next = "Trailer-1"
+                with m.Elif(self.i.valid):
+                    m.next = "Data"
+
+            with m.State("Data"), m.If(ballot.counted):
+                with m.If(~second & ballot.sync & ~self.reverse):  # END MARK
+                    m.next = "Trailer-1"
+                with m.Elif(~second & (ballot.mark_2 | resync_due)):
+                    # 11.2.4: only the run of groups nearest the END MARK may be short.
+                    expect(ballot.mark_2 & (resync_due | (self.reverse & ~resynced)))
+                    m.next = "Burst-2"
+                with m.Else():
+                    read_group(Role.DATA, then="Data")
+
+            with m.State("Trailer-1"), m.If(ballot.counted):
+                read_group(Mux(self.reverse, Role.CRC, Role.RESIDUAL), then="Trailer-2")
+
+            with m.State("Trailer-2"), m.If(ballot.counted):
+                read_group(Mux(self.reverse, Role.RESIDUAL, Role.CRC), then="After-Trailer")
+
+            with m.State("After-Trailer"), m.If(ballot.counted):
+                m.d.sync += had_trailer.eq(1)
+                expect(Mux(self.reverse, ballot.sync, ballot.mark_2))
+                with m.If(self.reverse):
+                    m.next = "Data"
+                with m.Else():
+                    m.next = "Burst-2"
+
+            # A RESYNC burst and the end of the block differ first in their fourth sub-group.
+            for state, following in ("Burst-2", "Burst-3"), ("Burst-3", "Burst-4"):
+                with m.State(state), m.If(ballot.counted):
+                    expect(ballot.sync)
+                    m.next = following
+
+            with m.State("Burst-4"), m.If(ballot.counted):
+                with m.If(ballot.sync):
+                    expect(had_trailer)
+                    m.next = "Ended"
+                with m.Else():
+                    expect(ballot.mark_1 & (self.reverse | ~had_trailer))
+                    m.d.sync += self.rejoin.eq(1)
+                    m.next = "Data"
+
+            with m.State("Ended"):
+                m.d.comb += self.ended.eq(1)
+        return m
