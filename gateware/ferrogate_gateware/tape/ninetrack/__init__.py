@@ -1,0 +1,1 @@
+"""The FPGA as the formatter of a bare transport."""
