@@ -80,7 +80,8 @@ class FloppyController(Controller):
         request = requests.request
 
         wiring.connect(m, separator.o, demodulator.i)
-        wiring.connect(m, demodulator.o, reply.fields, sequencer.fields)
+        wiring.connect(m, demodulator.o, reply.fields)
+        wiring.connect(m, demodulator.o, sequencer.fields)
         wiring.connect(m, flux_reader.o, reply.flux)
         wiring.connect(m, sequencer.result, reply.result)
         wiring.connect(m, reply.o, wiring.flipped(self.o))

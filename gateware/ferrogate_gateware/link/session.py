@@ -113,7 +113,13 @@ class Sender(wiring.Component):
         answer_due = Signal(init=1)
         introduced = Signal()
         carried = Signal()
-        m.d.comb += [header.expected.eq(self.expected), header.echo.eq(self.echo)]
+        count, room = Signal.like(header.count), Signal.like(header.room)
+        m.d.comb += [
+            header.expected.eq(self.expected),
+            header.echo.eq(self.echo),
+            header.count.eq(count),
+            header.room.eq(room),
+        ]
         with m.If(self.answer):
             m.d.sync += answer_due.eq(1)
 
@@ -141,7 +147,7 @@ class Sender(wiring.Component):
             with m.State("Header"):
                 # Sampled after `expected` has gone, so that the pair never promises too much.
                 with m.If(position[:4] == 1):
-                    m.d.sync += header.room.eq(self.room)
+                    m.d.sync += room.eq(self.room)
                 with m.If(send(header.as_value())):
                     m.next = "Payload"
                     with m.If(~introduced):
@@ -166,6 +172,6 @@ class Sender(wiring.Component):
             with m.State("End"):
                 m.d.comb += [self.o.payload.end.eq(1), self.o.valid.eq(1)]
                 with m.If(self.o.ready):
-                    m.d.sync += header.count.eq(header.count + carried)
+                    m.d.sync += count.eq(count + carried)
                     m.next = "Idle"
         return m

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from amaranth.back import rtlil
-from amaranth.hdl import Const, Module, Signal, Value
+from amaranth.hdl import ClockDomain, Const, Module, Signal, Value
 from amaranth.lib import wiring
 from numpy.typing import ArrayLike, NDArray
 
@@ -76,13 +76,14 @@ class Harness:
         """Told of every edge played or recorded, for waveforms."""
 
         m = Module()
+        m.domains.sync = clock = ClockDomain(reset_less=True)
         m.submodules.design = design
         i, o = Signal(input_bits, name="i"), Signal(output_bits, name="o")
         for name, port in self.inputs.items():
             m.d.comb += inputs[name].eq(i[port.word * _WORD_BITS + port.shift :])
         for name, port in self.outputs.items():
             m.d.comb += o[port.word * _WORD_BITS + port.shift :][: port.width].eq(outputs[name])
-        text = rtlil.convert(m, ports=[i, o], emit_src=False)
+        text = rtlil.convert(m, ports=[clock.clk, i, o], emit_src=False)
 
         self._library = library = ctypes.CDLL(str(compile_design(rework(text))))
         pointer, size = ctypes.c_void_p, ctypes.c_size_t

@@ -1,4 +1,5 @@
 # Amaranth ships no types. Without this, mypy takes the members of its enums for integers.
+# mypy: disable-error-code="misc"
 import enum
 from typing import Any
 
