@@ -66,7 +66,7 @@ def convert(
             progress=progress,
         )
     click.echo(summary(reel))
-    common.exit_if_lost(reel.lost > 0)
+    common.exit_if_lost(reel.lost > 0 or not reel.complete)
 
 
 @dataclass
@@ -118,13 +118,8 @@ def show_reel(records: Iterable[Record]) -> ReelSummary:
 
 
 def _describe(survey: Survey) -> str:
-    capture = survey.capture
-    analogue = "raw head signals" if survey.raw else "differentiated signals"
-    return (
-        f"6250 cpi GCR tape: {capture.length / capture.sample_rate:.3f} s of "
-        f"{analogue if capture.volts else 'logic levels'}, "
-        f"about {survey.ips:.0f} in/s, tracks {survey.order}"
-    )
+    line = "6250 cpi GCR tape: {seconds:.3f} s of {signal}, about {ips:.0f} in/s, tracks {order}"
+    return line.format_map(survey.describe())
 
 
 def info(path: Path, medium: object, *, order: str | None) -> None:

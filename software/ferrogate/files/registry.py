@@ -16,7 +16,7 @@ from ferrogate.media.status import Warn, ignore
 _HEAD_BYTES = 1 << 16
 
 # Formats with a signature come before those that are known only by their structure.
-_BY_CONTENT = (floppy.SCP, floppy.HFE, floppy.IMD, floppy.KRYOFLUX, *tape.CONTAINERS)
+_BY_CONTENT = (floppy.SCP, floppy.HFE, floppy.IMD, tape.SIGROK, floppy.KRYOFLUX, *tape.CONTAINERS)
 
 _FOREIGN = {
     b"CAPS": "an IPF image",

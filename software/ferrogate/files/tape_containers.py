@@ -1,10 +1,13 @@
 """The tape formats, and how each is recognised. Their modules are imported only when needed."""
 
+import re
 from pathlib import Path
 
 from ferrogate.files import aws, simh, tpc
 from ferrogate.files.container import Container
+from ferrogate.files.csv_dialect import find_dialect
 from ferrogate.files.tape_image import Parser, first_records
+from ferrogate.files.text import head_text
 
 _MOST_BYTES_OF_MARKS_ALONE = 128  # more zeros than this are a blank disk, not a blank tape
 
@@ -33,9 +36,29 @@ def _is_tbin(head: bytes, path: Path) -> bool:
     return head.startswith(b"TBINHDR\0")
 
 
+def _is_sigrok(head: bytes, path: Path) -> bool:
+    members = rb"PK\x03\x04.{26}(version|metadata|logic-1|analog-1)"
+    return bool(re.match(members, head, re.DOTALL))
+
+
+def _is_vcd(head: bytes, path: Path) -> bool:
+    opening = r"(META [^\n]*\n)?\s*\$(date|version|comment|timescale|scope|var)\s"
+    return bool(re.match(opening, head_text(head[:1024])))
+
+
+def _is_csv(head: bytes, path: Path) -> bool:
+    text = head_text(head)
+    return "\0" not in text and find_dialect(text) is not None
+
+
+TBIN = Container("readtape capture", (".tbin",), "ferrogate.files.tbin", _is_tbin, True)
+SIGROK = Container("sigrok session", (".sr",), "ferrogate.files.sigrok", _is_sigrok)
 CONTAINERS = (
-    Container("readtape capture", (".tbin",), "ferrogate.files.tbin", _is_tbin, True),
+    TBIN,
+    SIGROK,
+    Container("value change dump", (".vcd",), "ferrogate.files.vcd", _is_vcd),
     Container("SIMH tape image", (".tap",), "ferrogate.files.simh", _is_simh, True),
     Container("AWS tape image", (".aws",), "ferrogate.files.aws", _is_aws, True),
+    Container("CSV capture", (".csv",), "ferrogate.files.saleae", _is_csv),
     Container("TPC tape image", (".tpc",), "ferrogate.files.tpc", _is_tpc),
 )

@@ -25,15 +25,20 @@ class BrokenImage(FileError):
 def image_reel(path: Path, parse: Parser, warn: Warn) -> Reel:
     """A reel that gives all up to a break, and then one lost block in place of the rest."""
 
+    broke_off = False
+
     def records() -> Iterator[Record]:
+        nonlocal broke_off
         with path.open("rb") as file:
             try:
                 yield from parse(file)
             except BrokenImage as error:
-                warn(f"{path} {error}")
+                if not broke_off:
+                    warn(f"{path} {error}")
+                broke_off = True
                 yield Block(error.data, Status.BAD if error.data else Status.MISSING)
 
-    return Reel(records)
+    return Reel(records, lambda: broke_off)
 
 
 def first_records(path: Path, parse: Parser) -> tuple[list[bool], bool]:

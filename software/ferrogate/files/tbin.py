@@ -27,6 +27,7 @@ _END = struct.pack("<h", -32768)
 _INSTANT_BYTES = 2 * iso.TRACKS
 _SAMPLES_PER_CELL = 13.82  # 160 ns at 50 in/s
 _VOLTS = 3.2
+_PIECE_INSTANTS = 1 << 16
 
 
 def _stated(value: float) -> float | None:
@@ -51,7 +52,7 @@ def read(path: Path, warn: Warn = ignore) -> TapeCapture:
     if tracks != iso.TRACKS:
         raise FileError(f"{path} holds {tracks} tracks, and GCR tape has 9; try readtape")
     length, extra = divmod(size - offset, _INSTANT_BYTES)
-    if not ended or extra != len(_END):
+    if truncated := not ended or extra != len(_END):
         warn(f"{path} is truncated at byte {size}, {length * period / 1e9:.6f} s into the capture")
 
     def window(start: int, stop: int) -> Samples:
@@ -60,10 +61,11 @@ def read(path: Path, warn: Warn = ignore) -> TapeCapture:
         values = np.fromfile(path, "<i2", count, offset=offset + start * _INSTANT_BYTES)
         if len(values) < count:
             raise FileError(f"{path} shrank while it was read; run again once it is complete")
-        return values.reshape(-1, iso.TRACKS)[:, COLUMNS]
+        return values.reshape(-1, iso.TRACKS)
 
     volts = _stated(volts) or _VOLTS
-    return TapeCapture(window, length, 1e9 / period, _stated(ips), volts, _ENCODINGS.get(mode))
+    stated = _stated(ips), volts, _ENCODINGS.get(mode)
+    return TapeCapture(window, length, 1e9 / period, *stated, COLUMNS, truncated)
 
 
 def write_samples(
@@ -78,6 +80,18 @@ def write_samples(
         columns[columns == 0] = 1  # readtape misses a crossing that touches zero
         file.write(columns.astype("<i2").tobytes())
     file.write(_END)
+
+
+def write_capture(file: BinaryIO, capture: TapeCapture) -> None:
+    """Write the samples themselves, with the tracks in their usual columns."""
+    period_ns = round(1e9 / capture.sample_rate)
+    if not 0 < period_ns < 1 << 32:
+        raise FileError(f"a .tbin cannot hold {capture.sample_rate:g} samples a second; write .tap")
+    starts = range(0, capture.length, _PIECE_INSTANTS)
+    pieces = (capture.read(start, start + _PIECE_INSTANTS) for start in starts)
+    write_samples(
+        file, pieces, period_ns=period_ns, ips=capture.ips or 0, volts=capture.volts or _VOLTS
+    )
 
 
 def write_transitions(file: BinaryIO, stretches: Iterable[Stretch], *, ips: float = 50.0) -> None:

@@ -1,18 +1,26 @@
 """From tape images and captures to a stream of records, and on to a new image."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ferrogate.errors import FileError
+from ferrogate.files.output import new_file
 from ferrogate.files.registry import open_medium
 from ferrogate.jobs.tape_save import check_output, save_reel
 from ferrogate.media.capture import TapeCapture
-from ferrogate.media.reel import Record, Reel, ReelSummary
+from ferrogate.media.reel import Block, Record, Reel, ReelSummary
 from ferrogate.media.status import Progress, Warn, ignore
-from ferrogate.recovery.tape_channel import open_channel
 from ferrogate.recovery.tape_merge import Witness, line_up, settle
+from ferrogate.recovery.tape_probe import open_channel
 from ferrogate.recovery.tape_survey import Survey
 from ferrogate.report.record import describe_file
+
+Name = str | PathLike[str]
 
 
 def as_tape(
@@ -27,50 +35,114 @@ def as_tape(
     if isinstance(medium, Reel):
         return medium
     if not isinstance(medium, TapeCapture):
-        raise FileError(f"{path} holds a floppy disk, not a tape")
+        raise FileError(f"{path} is of a floppy disk, not a tape; convert it to .imd or .img")
     try:
-        return Survey(open_channel(medium, order, warn), progress)
+        return Survey(open_channel(medium, order, lambda text: warn(f"{path}: {text}")), progress)
     except FileError as error:
         raise FileError(f"cannot decode {path}: {error}") from error
 
 
-def _witnesses(tape: Reel | Survey, source: int) -> Iterator[Witness]:
-    if isinstance(tape, Reel):
-        return (Witness(record, source) for record in tape)
-    return (Witness(s.record, source, s.evidence) for s in tape if s.record)
-
-
 def read_tape(
-    inputs: Sequence[Path],
+    inputs: Name | Sequence[Name],
     *,
     order: str | None = None,
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Reel:
-    """The blocks and tape marks of an image or a capture. Several of one tape are merged."""
-    tapes = [
-        as_tape(open_medium(path, warn=warn), path, order=order, warn=warn, progress=progress)
-        for path in inputs
-    ]
+    """The blocks and tape marks of an image or a capture. Several of one tape are merged.
 
-    def records() -> Iterator[Record]:
-        return map(settle, line_up([_witnesses(tape, n) for n, tape in enumerate(tapes)]))
-
-    return Reel(records)
+    `order` gives the ISO track in each column of a capture, where the data is not to show it.
+    """
+    tapes = _open(_paths(inputs), order, warn, progress)
+    return Reel(lambda: map(settle, _witnesses(tapes, warn)), lambda: _all_broke_off(tapes))
 
 
 def convert_tape(
-    inputs: Sequence[Path],
-    out: Path,
+    inputs: Name | Sequence[Name],
+    out: Name,
     *,
     order: str | None = None,
-    bad_readings: Path | None = None,
+    bad_readings: Name | None = None,
     force: bool = False,
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> ReelSummary:
-    """Write the merged `inputs` as `out`, and its report."""
+    """Write the merged `inputs` as `out`, and its report.
+
+    Each distinct reading of each lost block goes into the folder `bad_readings`.
+    """
+    paths, out = _paths(inputs), Path(out)
     check_output(out, force=force)
-    reel = read_tape(inputs, order=order, warn=warn, progress=progress)
-    provenance = {"inputs": [describe_file(path) for path in inputs]}
-    return save_reel(reel, out, provenance, force=force, warn=warn)
+    warnings: list[str] = []
+
+    def note(message: str) -> None:
+        warnings.append(message)
+        warn(message)
+
+    described: list[dict[str, Any]] = [{"name": path.name} for path in paths]
+    hashing = threading.Thread(target=_describe, args=(paths, described), daemon=True)
+    hashing.start()
+    tapes = _open(paths, order, note, progress)
+    if bad_readings:
+        Path(bad_readings).mkdir(parents=True, exist_ok=True)
+
+    def records() -> Iterator[Record]:
+        number = 0
+        for witnesses in _witnesses(tapes, note):
+            record = settle(witnesses)
+            number += isinstance(record, Block)
+            if bad_readings and isinstance(record, Block) and not record.status.trusted:
+                _export([record, *(w.record for w in witnesses)], number, Path(bad_readings))
+            yield record
+        hashing.join()
+
+    reel = Reel(records, lambda: _all_broke_off(tapes))
+    capture = tapes[0].capture if len(tapes) == 1 and isinstance(tapes[0], Survey) else None
+    channels = [tape.describe() for tape in tapes if isinstance(tape, Survey)]
+    provenance = {"inputs": described, "captures": channels}
+    return save_reel(
+        reel, out, provenance, capture=capture, force=force, warn=warn, warnings=warnings
+    )
+
+
+def _paths(inputs: Name | Sequence[Name]) -> list[Path]:
+    if not inputs:
+        raise FileError("there is nothing to read; name a tape image or a capture")
+    return [Path(name) for name in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
+
+
+def _open(
+    paths: list[Path], order: str | None, warn: Warn, progress: Progress
+) -> list[Reel | Survey]:
+    return [
+        as_tape(open_medium(path, warn=warn), path, order=order, warn=warn, progress=progress)
+        for path in paths
+    ]
+
+
+def _all_broke_off(tapes: list[Reel | Survey]) -> bool:
+    return all(t.broke_off() if isinstance(t, Reel) else t.capture.truncated for t in tapes)
+
+
+def _witnesses(tapes: list[Reel | Survey], warn: Warn) -> Iterator[list[Witness]]:
+    def testimony(tape: Reel | Survey) -> Iterator[Witness]:
+        if isinstance(tape, Reel):
+            return map(Witness, tape)
+        return (Witness(record, s.evidence) for s in tape if (record := s.record))
+
+    return line_up([testimony(tape) for tape in tapes], warn)
+
+
+def _describe(paths: list[Path], described: list[dict[str, Any]]) -> None:
+    with suppress(OSError):  # reading the file will say what is wrong with it
+        described[:] = [describe_file(path) for path in paths]
+
+
+def _export(readings: Iterable[Record], number: int, folder: Path) -> None:
+    """A name ends in the start of the reading's hash, so that another run adds to the folder."""
+    for reading in readings:
+        if isinstance(reading, Block) and reading.data:
+            path = folder / f"block{number:06}-{hashlib.sha256(reading.data).hexdigest()[:12]}.bin"
+            if not path.exists():
+                with new_file(path) as file:
+                    file.write(reading.data)

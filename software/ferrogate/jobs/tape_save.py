@@ -1,5 +1,6 @@
 """Streaming records into an image and its report, so that nothing that was read is lost."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -8,10 +9,15 @@ from typing import Any
 
 from ferrogate.errors import FileError
 from ferrogate.files.output import new_file, refuse_existing
-from ferrogate.files.tape_containers import CONTAINERS
-from ferrogate.media.reel import Record, ReelSummary
+from ferrogate.files.tape_containers import CONTAINERS, TBIN
+from ferrogate.media.capture import TapeCapture
+from ferrogate.media.reel import Record, Reel, ReelSummary
 from ferrogate.media.status import Warn, ignore
 from ferrogate.report.record import Report, report_path
+
+
+class _KeepOlder(Exception):
+    """Leaves `new_file` without replacing anything."""
 
 
 def check_output(out: Path, *, force: bool) -> ModuleType:
@@ -20,6 +26,7 @@ def check_output(out: Path, *, force: bool) -> ModuleType:
     if out.suffix.lower() not in writable:
         raise FileError(f"cannot write a tape as {out.name}; end it in {', '.join(writable)}")
     refuse_existing(out, force=force)
+    refuse_existing(report_path(out), force=True)
     return writable[out.suffix.lower()].load()
 
 
@@ -28,6 +35,7 @@ def save_reel(
     out: Path,
     provenance: Mapping[str, Any],
     *,
+    capture: TapeCapture | None = None,
     force: bool = False,
     warn: Warn = ignore,
     warnings: Sequence[str] = (),
@@ -35,8 +43,9 @@ def save_reel(
     """Write `out`, in the format of its suffix, and `OUT.report.json`.
 
     If `records` raises, what it gave is saved, the report says `complete: false`, and the
-    exception goes on; if it gave nothing, no file is touched. `provenance` and `warnings` go into
-    the report as they stand at the end, so the source of the records may add to them.
+    exception goes on. An older `out` is then kept, and what was read becomes `OUT.partial`.
+    `provenance` and `warnings` go into the report as they stand at the end, so the source of the
+    records may add to them. A .tbin gets the samples of the `capture` that the records come from.
     """
     writer = check_output(out, force=force)
     source = iter(records)
@@ -53,17 +62,29 @@ def save_reel(
             failure = error
 
     with Report("blocks") as report:
-        with new_file(out, force=force, keep_partial=True) as file:
-            writer.write(file, until_failure(report))
-        summary = ReelSummary(report.counts, report.tape_marks)
+        saved = out
+        try:
+            with new_file(out, force=force, keep_partial=True) as file:
+                if capture and writer is TBIN.load():
+                    writer.write_capture(file, capture)
+                    deque(until_failure(report), 0)
+                else:
+                    writer.write(file, until_failure(report))
+                if failure and out.exists():
+                    saved = Path(file.name)
+                    raise _KeepOlder
+        except _KeepOlder:
+            warn(f"{out} is as it was; what was read is in {saved}")
+        complete = not failure and not (isinstance(records, Reel) and records.broke_off())
+        summary = ReelSummary(report.counts, report.tape_marks, complete)
         report.warnings += warnings
         if summary.lost and not writer.HOLDS_STATUS:
             report.warnings.append(
                 f"{out.name} cannot flag a bad block and holds {summary.lost}; "
-                f"only {report_path(out).name} says which"
+                f"only {report_path(saved).name} says which"
             )
             warn(report.warnings[-1])
-        report.save(out, provenance, complete=failure is None)
-    if failure is not None:
+        report.save(saved, provenance, complete=complete)
+    if failure:
         raise failure
     return summary

@@ -1,6 +1,6 @@
 """A tape before any decoding: sampled read signals, or the times of flux transitions.
 
-The nine lines are always in the character's order: bits 0 to 7, then parity.
+Unless they are called columns, the nine lines are in the character's order: bits 0 to 7, then parity.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ Seconds = NDArray[np.floating[Any]]
 
 FULL_SCALE = 32767
 
-COLUMNS = [7, 6, 5, 4, 3, 2, 1, 0, 8]
+COLUMNS = (7, 6, 5, 4, 3, 2, 1, 0, 8)
 """The bit in each column of a file; and, being its own inverse, the column of each bit."""
 
 
@@ -29,11 +29,17 @@ class TapeCapture:
     ips: float | None = None  # the tape's speed, if the file states it
     volts: float | None = None  # at FULL_SCALE; None if the lines were logic levels
     encoding: str | None = None  # "GCR", "PE" and so on, if the file states it
+    columns: tuple[int, ...] = tuple(range(9))  # the column of `window` that holds each bit
+    truncated: bool = False  # its file broke off
 
-    def read(self, start: int, stop: int) -> Samples:
-        """Instants by 9, for as much of the range as the capture holds."""
+    def read_columns(self, start: int, stop: int) -> Samples:
+        """Instants by 9 columns, for as much of the range as the capture holds."""
         start = min(max(start, 0), self.length)
         return self.window(start, min(max(stop, start), self.length))
+
+    def read(self, start: int, stop: int) -> Samples:
+        """The same in the character's order, which costs a copy."""
+        return self.read_columns(start, stop)[:, self.columns]
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ class Reel:
     """A tape's records from BOT on. Each pass streams them anew, in constant memory."""
 
     records: Callable[[], Iterator[Record]]
+    broke_off: Callable[[], bool] = lambda: False  # asked after a pass: was the file cut short?
 
     def __iter__(self) -> Iterator[Record]:
         return self.records()
@@ -42,6 +43,7 @@ class ReelSummary:
 
     counts: Counter[Status]
     tape_marks: int
+    complete: bool = True  # false if the input was cut short
 
     @property
     def lost(self) -> int:

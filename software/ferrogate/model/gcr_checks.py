@@ -23,7 +23,8 @@ BITS = (_EVERY_CHARACTER[:, None] >> np.arange(iso.TRACKS) & 1).astype(np.uint8)
 
 def from_bits(bits: NDArray[Any]) -> Characters:
     """The inverse of `BITS`; there may be fewer than nine."""
-    return bits @ (1 << np.arange(bits.shape[-1])).astype(np.uint16)
+    weights = (1 << np.arange(bits.shape[-1])).astype(np.uint16)
+    return np.einsum("...b,b->...", bits, weights)
 
 
 def with_parity(values: NDArray[np.integer] | int) -> Characters:
@@ -59,7 +60,7 @@ def check_sum(check: iso.CheckCharacter, characters: Characters) -> Characters:
     """Along the last axis: the first character carries the highest power, the last x^1."""
     terms = _terms(check)
     powers = np.arange(characters.shape[-1])[::-1] % len(terms)
-    total = np.bitwise_xor.reduce(terms[powers, characters], axis=-1)
+    total = np.bitwise_xor.reduce(terms.take(powers * terms.shape[1] + characters), axis=-1)
     return total ^ _as_character(check, np.array(check.mask, np.uint16))
 
 

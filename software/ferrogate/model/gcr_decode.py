@@ -40,7 +40,7 @@ def read_patterns(rows: Rows, frame: Frame) -> tuple[checks.Patterns, Flags]:
     """Groups by 9: each track's pattern as read, and whether it came from an invalid code."""
     stored = rows[frame.starts[:, None] + np.arange(GROUP_ROWS)]
     codes = subgroup_codes(stored.reshape(-1, 2, iso.SUBGROUP_CELLS))
-    nibbles, valid = NIBBLE_OF_CODE[codes], IS_DATA_CODE[codes]
+    nibbles, valid = NIBBLE_OF_CODE.take(codes), IS_DATA_CODE.take(codes)
     return (nibbles[:, 0] << 4 | nibbles[:, 1]).astype(np.uint8), ~(valid[:, 0] & valid[:, 1])
 
 

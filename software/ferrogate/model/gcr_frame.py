@@ -55,10 +55,9 @@ class Frame:
 
 def subgroup_codes(rows: Rows) -> NDArray[np.uint8]:
     """Rows, five at a time along the last axis, to each track's five cells as a number."""
-    bits = checks.BITS[rows]
-    codes = bits[..., 0, :]
+    codes = checks.BITS.take(rows[..., 0], axis=0)
     for cell in range(1, iso.SUBGROUP_CELLS):
-        codes = codes * 2 + bits[..., cell, :]
+        codes = codes * 2 + checks.BITS.take(rows[..., cell], axis=0)
     return codes
 
 
@@ -92,13 +91,14 @@ def _walk(codes: NDArray[np.uint8]) -> tuple[list[Indices], int, set[Check]]:
     """The sub-groups that start each segment's groups, the one after MARK 2, and what failed."""
 
     def carried(votes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        return votes.sum(axis=1) >= MAJORITY
+        return np.einsum("st->s", votes.view(np.uint8)) >= MAJORITY
 
     def is_at(position: int, *subgroups: int) -> bool:
-        found = codes[position : position + len(subgroups)]
-        return len(found) == len(subgroups) and all(carried(found == np.c_[list(subgroups)]))
+        found = codes[position : position + len(subgroups)].tolist()
+        votes = [tracks.count(code) for tracks, code in zip(found, subgroups, strict=False)]
+        return len(votes) == len(subgroups) and min(votes) >= MAJORITY
 
-    is_data = carried(IS_DATA_CODE[codes])
+    is_data = carried(IS_DATA_CODE.take(codes))
     others = np.flatnonzero(~is_data)
     is_control = carried(codes[others] == iso.MARK_2) | carried(codes[others] == iso.END_MARK)
     controls = others[is_control]

@@ -13,7 +13,7 @@ from ferrogate.recovery.tape_clock import recover_clock
 from ferrogate.recovery.tape_deskew import deskew
 from ferrogate.recovery.tape_levels import read_magnetisation
 from ferrogate.recovery.tape_search import Evidence, search
-from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings
+from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings, tone_cell
 
 _MARK_1_ROW = 100  # where the quick way puts the first transition of MARK 1
 _CLEAR_LEVEL = 0.3
@@ -37,10 +37,10 @@ class Reading:
 
 def count_cells(crossings: Crossings, cell: float) -> list[Indices]:
     """Number each track's transitions by rounding its intervals, from 0."""
-    return [
-        np.cumsum(np.rint(np.diff(times, prepend=times[:1]) / cell).astype(np.intp))
-        for times in crossings.times
-    ]
+    numbers = [np.zeros(len(times), np.intp) for times in crossings.times]
+    for track, intervals in zip(numbers, crossings.intervals(), strict=True):
+        (intervals * (1 / cell) + 0.5).astype(np.intp).cumsum(out=track[1:])
+    return numbers
 
 
 def rows_of(cells: list[Indices]) -> gcr.Rows:
@@ -52,7 +52,9 @@ def rows_of(cells: list[Indices]) -> gcr.Rows:
 
 def read_quickly(crossings: Crossings, cell: float) -> Reading | None:
     """Round every interval to whole cells. Only a block with no error at all is taken."""
-    cells = count_cells(crossings, cell)
+    if not (tone := tone_cell(crossings, cell)):
+        return None
+    cells = count_cells(crossings, tone)
     for track in cells:
         # MARK 1 holds the first zeros after those that open the preamble.
         zeros = np.flatnonzero(np.diff(track[8:90]) > 1)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ferrogate.media.capture import Samples, TapeCapture
 from ferrogate.recovery.tape_signal import Real
@@ -19,7 +21,7 @@ MOST_CELLS = 400_000
 _PROBES, _PROBE_INSTANTS = 192, 2048
 _ENOUGH_INSTANTS_PER_CELL = 12
 _WINDOW_CELLS = 10
-_CHUNK_WINDOWS = 2048
+_CHUNK_WINDOWS = 1024
 _NEIGHBOURHOOD = 120  # windows: about half a gap
 _BRIDGED = 6  # windows of silence that do not end a burst
 # Irregular, so that no tone can fall between them.
@@ -30,7 +32,7 @@ _PLACES_IN_WINDOW = np.sort(np.arange(1, 21) ** 2 * 0.618034 % 1)
 class Levels:
     """What is known of a capture before anything is decoded."""
 
-    thresholds: Real  # for each track, the loudness above which it is not silent
+    thresholds: Real  # for each column, the loudness above which it is not silent
     cell: float  # instants, to within a factor of two
 
 
@@ -41,16 +43,23 @@ def thin_out(capture: TapeCapture, cell: float) -> TapeCapture:
         return capture
 
     def window(start: int, stop: int) -> Samples:
-        samples = np.empty((iso.TRACKS, stop - start), np.int16)
+        samples = np.empty((stop - start, iso.TRACKS), np.int16)
         step = max((1 << 18) // factor, 1)
         for at in range(start, stop, step):
-            piece = capture.read(at * factor, min(at + step, stop) * factor).T
-            means = piece.reshape(iso.TRACKS, -1, factor).mean(axis=2, dtype=np.float32)
-            samples[:, at - start : at - start + step] = means
-        return samples.T
+            piece = capture.read_columns(at * factor, min(at + step, stop) * factor)
+            sums = np.einsum("ift->it", piece.reshape(-1, factor, iso.TRACKS), dtype=np.int32)
+            samples[at - start : at - start + step] = sums // factor
+        return samples
 
     length, rate = capture.length // factor, capture.sample_rate / factor
     return replace(capture, window=window, length=length, sample_rate=rate)
+
+
+def _deviations(samples: Samples) -> Real:
+    """Along the first axis. It is several times as quick as `std`."""
+    values = samples.astype(np.float32, order="C").reshape(len(samples), -1)
+    values -= np.einsum("it->t", values) / len(values)
+    return np.sqrt(np.einsum("it,it->t", values, values) / len(values)).reshape(samples.shape[1:])
 
 
 def measure_levels(capture: TapeCapture) -> Levels | None:
@@ -62,7 +71,7 @@ def measure_levels(capture: TapeCapture) -> Levels | None:
         starts = np.linspace(0, capture.length - _PROBE_INSTANTS, count).astype(np.int64)
         probes = np.empty((count, iso.TRACKS))
         for probe, start in zip(probes, starts.tolist(), strict=True):
-            probe[:] = capture.read(start, start + _PROBE_INSTANTS).std(axis=0, dtype=np.float32)
+            probe[:] = _deviations(capture.read_columns(start, start + _PROBE_INSTANTS))
         loudness = np.sort(probes, axis=1)[:, -4]
         quietest, loudest = loudness.min(), loudness.max()
         if loudest > 1.5 * quietest:
@@ -92,28 +101,38 @@ def _rough_cell(samples: Samples) -> float:
     return min(lag - 1 + above / (above - below), lag) / 0.65
 
 
-def _loud_windows(samples: Samples, width: int, levels: Levels, tracks: int) -> np.ndarray:
-    windows = samples.T[:, : len(samples) // width * width].reshape(iso.TRACKS, -1, width)
-    taken = np.moveaxis(windows, 2, 0)[(_PLACES_IN_WINDOW * width).astype(int)]
-    deviations = taken.astype(np.float32, order="C").std(axis=0)
-    deviations[deviations < levels.thresholds[:, None]] = 0
-    loudness = np.sort(deviations, axis=0)[-tracks]
-    # Beside a loud block a higher threshold is safe, and keeps a noisy gap from joining two.
-    padded = np.pad(loudness, _NEIGHBOURHOOD)
-    nearby = sliding_window_view(padded, 2 * _NEIGHBOURHOOD + 1).max(axis=1)
-    return loudness > 0.15 * nearby
+def _loudness(
+    capture: TapeCapture, levels: Levels, windows: range, width: int, tracks: int
+) -> Real:
+    """Of each window, that of the quietest of its `tracks` loudest tracks."""
+    samples = capture.read_columns(windows.start * width, windows.stop * width)
+    instants = (_PLACES_IN_WINDOW * width).astype(int)[:, None] + np.arange(len(windows)) * width
+    deviations = _deviations(samples.take(instants, axis=0))
+    return np.sort(deviations * (deviations >= levels.thresholds), axis=1)[:, -tracks]
+
+
+def _loud_windows(
+    capture: TapeCapture, levels: Levels, width: int, tracks: int
+) -> Iterator[NDArray[np.bool_]]:
+    """Whether each window is loud, `_CHUNK_WINDOWS` at a time."""
+    windows = range(capture.length // width)
+    chunks = (windows[first : first + _CHUNK_WINDOWS] for first in windows[::_CHUNK_WINDOWS])
+    loudness = (_loudness(capture, levels, chunk, width, tracks) for chunk in chunks)
+    before = silence = np.zeros(_NEIGHBOURHOOD, np.float32)
+    for chunk, after in pairwise(chain(loudness, [silence])):
+        # Beside a loud block a higher threshold is safe, and keeps a noisy gap from joining two.
+        around = np.concatenate((before[-_NEIGHBOURHOOD:], chunk, after[:_NEIGHBOURHOOD], silence))
+        nearby = sliding_window_view(around, 2 * _NEIGHBOURHOOD + 1)[: len(chunk)].max(axis=1)
+        yield chunk > 0.15 * nearby
+        before = chunk
 
 
 def find_bursts(capture: TapeCapture, levels: Levels, tracks: int = 3) -> Iterator[Span]:
     """The stretches in which at least `tracks` tracks are loud, none longer than `MOST_CELLS`."""
     width = round(_WINDOW_CELLS * levels.cell)
-    total = capture.length // width
     start = stop = 0
-    for first in range(0, total, _CHUNK_WINDOWS):
-        context = min(first, _NEIGHBOURHOOD)
-        last = first + _CHUNK_WINDOWS + _NEIGHBOURHOOD
-        samples = capture.read((first - context) * width, last * width)
-        loud = _loud_windows(samples, width, levels, tracks)[context:][:_CHUNK_WINDOWS]
+    for number, loud in enumerate(_loud_windows(capture, levels, width, tracks)):
+        first = number * _CHUNK_WINDOWS
         edges = np.flatnonzero(np.diff(loud, prepend=False, append=False)) + first
         for rise, fall in edges.reshape(-1, 2).tolist():
             if fall - rise == 1 and 0 < rise - first < _CHUNK_WINDOWS - 1:

@@ -5,6 +5,7 @@ only a skew that changes slowly. A track therefore keeps count of its cells thro
 jitter averages out over far more transitions than a loop on one track could use.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +60,7 @@ def _unshift(times: Real, cell: float, shift: float) -> Real:
     return moved
 
 
-def _phasors(places: list[Real], weights: list[Real], count: int) -> Phasors:
+def _phasors(places: Sequence[Real], weights: list[Real], count: int) -> Phasors:
     """Tracks by cells: the transitions in each cell, as vectors that turn once a cell."""
     phasors = np.empty((len(places), count), np.complex64)
     for track, place, weight in zip(phasors, places, weights, strict=True):

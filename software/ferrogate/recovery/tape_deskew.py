@@ -1,5 +1,7 @@
 """Lining up nine tracks' cells into rows, afresh at each RESYNC burst."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -17,7 +19,7 @@ _COST_OF_SLIP = 5  # in valid codes
 
 
 def deskew(cells: Cells) -> Indices | None:
-    """Tracks by rows: which of its cells each track gives to each row. None if there is no block."""
+    """Tracks by rows: the cell that each track gives to each row. None if there is no block."""
     count = cells.shape[1]
     shifts = _shifts_at_mark_1(cells)
     if shifts is None:
@@ -73,7 +75,7 @@ def _shifts(cells: Cells, frame: Frame) -> Indices:
             score += 2 * matches(starts[-1] + gcr.GROUP_ROWS, iso.MARK_2, iso.SYNC, iso.SYNC)
         scores.append(score - 0.01 * np.abs(_SHIFTS))
 
-    for before, score in zip(scores, scores[1:], strict=False):
+    for before, score in pairwise(scores):
         score += np.maximum(before, before.max(axis=1, keepdims=True) - _COST_OF_SLIP)
     shifts = np.empty((tracks, count), np.intp)
     stay, stop = np.zeros_like(scores[0]), count

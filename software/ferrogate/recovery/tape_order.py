@@ -41,10 +41,7 @@ def name_order(order: Order) -> str:
 
 
 def reorder(capture: TapeCapture, order: Order) -> TapeCapture:
-    if order == USUAL:
-        return capture
-    lines = np.argsort(order)
-    return replace(capture, window=lambda start, stop: capture.window(start, stop).T[lines].T)
+    return replace(capture, columns=tuple(capture.columns[line] for line in np.argsort(order)))
 
 
 def telling_groups(rows: gcr.Rows) -> checks.Patterns:

@@ -118,7 +118,7 @@ def _two_best(costs: Real, read: checks.Patterns) -> tuple[checks.Patterns, Real
     first, second, third, fourth = np.argsort(lead, axis=1).T[:4, :, None]
 
     # Any two tracks wrong; or the three least sure, with the fourth's best or next best pattern.
-    any_two = _mend(np.repeat(read[:, None], _PAIRS.shape[1], axis=1), *_PAIRS)
+    any_two = _mend(np.repeat(read[:, None], _PAIRS.shape[1], axis=1), _PAIRS[0], _PAIRS[1])
     weakest = np.repeat(read[:, None], 512, axis=1)
     weakest[groups, np.arange(512), third] = np.arange(512) % 256
     weakest[groups, np.arange(256, 512), fourth] = ranked[groups, fourth, 1]

@@ -5,6 +5,7 @@ Signals are tracks by instants. Times and the length of a cell are counted in in
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,22 +75,49 @@ class Crossings:
             [swings[pick] for swings, pick in zip(self.swings, picks, strict=True)],
         )
 
+    def of_columns(self, columns: Sequence[int]) -> "Crossings":
+        return Crossings([self.times[c] for c in columns], [self.swings[c] for c in columns])
+
     def intervals(self) -> list[Real]:
         return [times[1:] - times[:-1] for times in self.times]
 
 
+def middle(values: Real | Sequence[float]) -> float:
+    """The median, or the upper of two. On a few values it is ten times as quick as numpy's."""
+    return float(np.sort(values)[len(values) // 2])
+
+
 def find_crossings(signal: NDArray[Any], cell: float, least: float, tracks: int = 3) -> Crossings:
     """The zero crossings that swing by `least` times what is usual on the loudest `tracks`."""
+    # All tracks at once and as they lie in memory: turning a capture round costs more than this.
+    interleaved = signal.T.flags.c_contiguous
+    flat = signal.ravel("F" if interleaved else "C")
+    count, length = signal.shape
+    step = count if interleaved else 1
+    negative = flat < 0
+    at = np.flatnonzero(negative[step:] != negative[:-step])
+
+    def sample(offset: int) -> Real:
+        return flat.take(at + offset * step, mode="clip").astype(np.float32)
+
     reach = max(round(0.3 * cell - 0.5), 0)
-    found = Crossings([], [])
-    for track in signal:
-        negative = track[reach : len(track) - reach] < 0
-        at = np.flatnonzero(negative[1:] != negative[:-1]) + reach
-        before, after = track[at].astype(np.float32), track[at + 1].astype(np.float32)
-        direction = np.sign(after - before)
-        swings = np.minimum(track[at + 1 + reach] * direction, track[at - reach] * -direction)
-        found.times.append(at + before / (before - after))
-        found.swings.append(swings)
+    before, after = sample(0), sample(1)
+    direction = np.sign(after - before)
+    swings = np.minimum(sample(1 + reach) * direction, sample(-reach) * -direction)
+    if interleaved:
+        instant = at // count
+        track = (at - instant * count).astype(np.uint8)
+    else:
+        track = (at // length).astype(np.uint8)
+        instant = at - track * np.intp(length)
+    swings[(instant < reach) | (instant + reach + 1 >= length)] = 0
+    times = instant + before / (before - after)
+
+    by_track = np.argsort(track, kind="stable")
+    ends = track[by_track].searchsorted(np.arange(count + 1, dtype=np.uint8)).tolist()
+    times, swings = times[by_track], swings[by_track]
+    parts = [slice(*pair) for pair in pairwise(ends)]
+    found = Crossings([times[part] for part in parts], [swings[part] for part in parts])
     # Weighting each swing by itself leaves out the noise around a block.
     usual = sorted(np.square(s).sum() / max(np.abs(s).sum(), 1e-9) for s in found.swings)[-tracks]
     return found.only([swings > least * usual for swings in found.swings])
@@ -97,18 +125,18 @@ def find_crossings(signal: NDArray[Any], cell: float, least: float, tracks: int 
 
 def tone_cell(crossings: Crossings, cell: float, *, at_end: bool = False) -> float | None:
     """The cell length in the run of ones that opens or closes a burst, if there is one."""
-    edges = sorted(t[-1 if at_end else 0] for t in crossings.times if len(t) > _TONE_CELLS // 2)
+    edges = [t[-1 if at_end else 0] for t in crossings.times if len(t) > _TONE_CELLS // 2]
     if len(edges) < 3:
         return None
     span = np.array([12, 12 + _TONE_CELLS]) * cell
-    window = edges[len(edges) // 2] + (-span[::-1] if at_end else span)
+    window = middle(edges) + (-span[::-1] if at_end else span)
     tracks = [
         intervals for intervals in crossings.between(*window).intervals() if len(intervals) > 16
     ]
     if len(tracks) < 3:
         return None
-    usual = np.median(np.concatenate(tracks))
-    steady = [t for t in tracks if np.count_nonzero(np.abs(t / usual - 1) < 0.4) > 0.87 * len(t)]
+    usual = middle(np.concatenate(tracks))
+    steady = [t for t in tracks if np.count_nonzero(abs(t - usual) < 0.4 * usual) > 0.87 * len(t)]
     if 2 * len(steady) <= len(tracks):
         return None
-    return float(np.median([intervals.mean() for intervals in steady]))
+    return middle([intervals.sum() / len(intervals) for intervals in steady])

@@ -18,7 +18,7 @@ from ferrogate.recovery.tape_bursts import Span, find_bursts
 from ferrogate.recovery.tape_channel import STRONG, Channel
 from ferrogate.recovery.tape_order import name_order
 from ferrogate.recovery.tape_search import Evidence
-from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings
+from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings, middle
 from ferrogate_gateware.standards import iso5652 as iso
 
 _SHORTEST_RECORD = 100  # cells; a block has at least 195
@@ -84,6 +84,15 @@ class Survey:
         self.cell = channel.cell / channel.capture.sample_rate  # seconds, at the start
         self.ips = 1 / (self.cell * iso.CELLS_PER_INCH)  # if the density is nominal
         self._channel, self._progress = channel, progress
+
+    def describe(self) -> dict[str, float | str]:
+        analogue = "raw head signals" if self.raw else "differentiated signals"
+        return {
+            "seconds": round(self.capture.length / self.capture.sample_rate, 6),
+            "signal": analogue if self.capture.volts else "logic levels",
+            "ips": round(self.ips, 1),
+            "order": self.order,
+        }
 
     def __iter__(self) -> Iterator[Sighting]:
         return _survey(self._channel, self._progress)
@@ -177,6 +186,6 @@ def _sighting(channel: Channel, kind: Kind, reading: Reading, origin: int) -> Si
         for t, c in zip(times, cells, strict=True)
         if 2 * len(t) > most
     ]
-    start, end, cell = np.median(ends or [(origin / rate, origin / rate, 0)], axis=0).tolist()
+    start, end, cell = map(middle, zip(*ends or [(origin / rate, origin / rate, 0)], strict=True))
     rest = (reading.rows, reading.verdict, reading.evidence)
     return Sighting(kind, start, end, cell or channel.cell / rate, times, swings, cells, *rest)

@@ -1,0 +1,49 @@
+"""Reading back which blocks a report calls lost, for an image that cannot flag them itself."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice, takewhile
+from pathlib import Path
+
+from ferrogate.errors import FileError
+from ferrogate.media.reel import Block, Record
+from ferrogate.media.status import Status, Warn
+from ferrogate.report.record import describe_file, report_path
+
+_OPENING = '"blocks": ['
+_MOST_HEAD_LINES = 100_000
+
+
+def _statuses(image: Path, warn: Warn) -> Iterator[Status]:
+    """Line by line, as the report was written, so that memory does not grow with the reel."""
+    path = report_path(image)
+    if not path.is_file():
+        return
+    with path.open(encoding="utf-8-sig") as file:
+        try:
+            lines = takewhile(lambda line: line.strip() != _OPENING, file)
+            text = "".join(islice(lines, _MOST_HEAD_LINES))
+            head = json.loads(text + _OPENING + "]}")
+            if not any(
+                count and not Status(name).trusted for name, count in head["counts"].items()
+            ):
+                return
+            if head["output"]["sha256"] != describe_file(image)["sha256"]:
+                warn(f"{image} has changed since {path.name} was written; the report is ignored")
+                return
+            for line in islice(file, sum(head["counts"].values())):
+                yield Status(json.loads(line.rstrip(",\n"))["status"])
+            json.loads('{"": [' + file.read(100))  # it was not cut short
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+            raise FileError(f"{path} is damaged; move it away to use {image} without it") from error
+
+
+def flag_lost(records: Iterable[Record], image: Path, warn: Warn) -> Iterator[Record]:
+    statuses = _statuses(image, warn)
+    for record in records:
+        if isinstance(record, Block) and not (status := next(statuses, Status.GOOD)).trusted:
+            record = replace(
+                record, status=status, data=record.data * (status is not Status.MISSING)
+            )
+        yield record
