@@ -1,0 +1,87 @@
+"""`ferrogate pack`."""
+
+from pathlib import Path
+
+import click
+
+from ferrogate.cli import common, disks
+from ferrogate.cli.volumes import code_page_option
+from ferrogate.jobs.volumes import is_diskette, pack_files
+from ferrogate.labels import pack
+from ferrogate.labels.fields import ASCII, EBCDIC
+from ferrogate.media.profile import Profile
+
+_CODES = {"iso": ASCII, "ibm": EBCDIC}
+_FORMATS = [name for names in pack.TEXT_FORMATS.values() for name in names]
+
+
+@click.command("pack")
+@click.argument(
+    "files",
+    metavar="FILE...",
+    nargs=-1,
+    required=True,
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+)
+@click.option("-o", "--output", "out", required=True, metavar="OUT", type=common.output_path)
+@click.option("--volume", default=pack.Packing.volume, show_default=True, help="Its name.")
+@click.option(
+    "--labels",
+    type=click.Choice(list(_CODES), case_sensitive=False),
+    default="iso",
+    show_default=True,
+    help="ISO and ANSI labels in ASCII, or IBM's in EBCDIC.",
+)
+@click.option("--text", is_flag=True, help="Make a record of each line of UTF-8.")
+@code_page_option
+@click.option(
+    "--record-format",
+    type=click.Choice(_FORMATS, case_sensitive=False),
+    help="Of text on tape: D or VB unless given.",
+)
+@click.option(
+    "--record-length",
+    type=click.IntRange(2, 9999),
+    help=f"Of fixed records of text: {pack.CARD} unless given.",
+)
+@click.option(
+    "--block-length",
+    type=click.IntRange(pack.SHORTEST_BLOCK, pack.LONGEST_BLOCK),
+    help=f"The longest block on tape: {pack.USUAL_BLOCK} unless given.",
+)
+@disks.format_option
+@common.force_option
+def command(
+    files: tuple[Path, ...],
+    out: Path,
+    volume: str,
+    labels: str,
+    text: bool,
+    code_page: str | None,
+    record_format: str | None,
+    record_length: int | None,
+    block_length: int | None,
+    profile: Profile | None,
+    force: bool,
+) -> None:
+    """Make a labelled tape or diskette image from files.
+
+    The suffix of OUT says which. A diskette is iso5654-2 unless --format is given.
+    """
+    if not text and (code_page or record_format or record_length):
+        raise click.UsageError("--code-page, --record-format and --record-length need --text")
+    if is_diskette(out) and (record_format or block_length):
+        raise click.UsageError("--record-format and --block-length are for a tape")
+    if profile and not is_diskette(out):
+        raise click.UsageError("--format is for a diskette")
+    packing = pack.Packing(
+        volume.upper(),
+        _CODES[labels],
+        text,
+        code_page,
+        record_format,
+        record_length or pack.CARD,
+        block_length or pack.USUAL_BLOCK,
+    )
+    pack_files(files, out, packing, profile=profile, force=force, warn=common.warn)
+    click.echo(f"{out}: volume {packing.volume}, {len(files)} file{'' if len(files) == 1 else 's'}")

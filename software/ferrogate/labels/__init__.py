@@ -1,0 +1,1 @@
+"""The files on a tape or diskette, as its labels describe them."""

@@ -1,0 +1,66 @@
+"""A volume and its files, whichever medium holds them."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ferrogate.labels.fields import ASCII, EBCDIC
+from ferrogate.labels.records import RecordFormat
+
+_MOST_NAMED = 3
+
+
+@dataclass
+class Faults:
+    """Names the first few and counts the rest, so that a ruined reel takes no more memory."""
+
+    first: list[str] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, fault: str) -> None:
+        self.count += 1
+        if self.count <= _MOST_NAMED:
+            self.first.append(fault)
+
+    def __bool__(self) -> bool:
+        return self.count > 0
+
+    def __str__(self) -> str:
+        more = self.count - len(self.first)
+        return "; ".join(self.first) + (f"; and {more} more" if more else "")
+
+
+@dataclass
+class File:
+    """`size` and `faults` are complete only when `blocks` has been read to its end."""
+
+    name: str  # as labelled, and so not fit for a path or a terminal
+    format: RecordFormat = field(default_factory=RecordFormat)
+    code: str = ASCII  # of its label
+    created: datetime.date | None = None
+    blocks: Iterator[bytes] = field(default_factory=lambda: iter(()))
+    size: int = 0
+    faults: Faults = field(default_factory=Faults)
+    notes: list[str] = field(default_factory=list)  # worth knowing, but no loss
+
+    def remarks(self) -> list[str]:
+        return [str(self.faults), *self.notes] if self.faults else self.notes
+
+    def finish(self) -> None:
+        for _ in self.blocks:
+            pass
+
+
+@dataclass
+class Volume:
+    """Streams its files once. Taking the next file finishes the last."""
+
+    name: str | None = None  # None without a volume label
+    owner: str = ""
+    code: str | None = None  # of its labels; None if it has none
+    files: Iterator[File] = field(default_factory=lambda: iter(()))
+    faults: Faults = field(default_factory=Faults)  # of no one file
+
+    @property
+    def labels(self) -> str:
+        return {ASCII: "ASCII labels", EBCDIC: "EBCDIC labels", None: "no labels"}[self.code]
