@@ -1,12 +1,25 @@
-"""The ninetrack controller."""
+"""The ninetrack controller: a whole formatter, between the host's requests and a bare transport."""
+
+from amaranth.hdl import Module, Mux, ResetInserter, Signal, Value
+from amaranth.lib import wiring
 
 from ferrogate_gateware.common.interlock import WriteInterlock
+from ferrogate_gateware.common.pins import synchronised
 from ferrogate_gateware.link.controller import Controller
 from ferrogate_gateware.protocol.link import Interface
+from ferrogate_gateware.protocol.tape import NinetrackSettings
+from ferrogate_gateware.tape.host_port import Intake, ReplyWriter
+from ferrogate_gateware.tape.ninetrack.capstan import Capstan, Motion
+from ferrogate_gateware.tape.ninetrack.recorder import Recorder
+from ferrogate_gateware.tape.ninetrack.sequencer import Sequencer
+from ferrogate_gateware.tape.odometer import Odometer
 from ferrogate_gateware.tape.pins import ninetrack_pins
+from ferrogate_gateware.tape.read_chain import ReadChain, crossbar
 
 
 class NinetrackController(Controller):
+    """Speaks `protocol.tape` to the host and `ninetrack_pins` to one transport."""
+
     interface = Interface.NINETRACK
 
     def __init__(self, *, clock_frequency: int, buffer_size: int, can_write: bool = True) -> None:
@@ -17,3 +30,116 @@ class NinetrackController(Controller):
             buffer_size=buffer_size,
             can_write=can_write,
         )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pins = self.pins
+        ready, bot, eot, file_protect = synchronised(
+            m, ready=pins.ready, bot=pins.bot, eot=pins.eot, file_protect=pins.file_protect
+        )
+        m.submodules.intake = intake = Intake(NinetrackSettings, buffer_size=self.buffer_size)
+        m.submodules.sequencer = sequencer = Sequencer(can_write=self.can_write)
+        m.submodules.odometer = odometer = ResetInserter(~intake.configured)(Odometer(width=20))
+        m.submodules.capstan = capstan = Capstan()
+        m.submodules.chain = chain = ReadChain()
+        m.submodules.reply = reply = ReplyWriter()
+        settings, sense = intake.settings, sequencer.sense
+
+        wiring.connect(m, wiring.flipped(self.i), intake.i)
+        wiring.connect(m, chain.verdict, reply.verdict)
+        wiring.connect(m, chain.verdict, sequencer.verdict)
+        wiring.connect(m, sequencer.result, reply.result)
+        wiring.connect(m, reply.o, wiring.flipped(self.o))
+
+        reversing = capstan.motion == Motion.REVERSE
+        m.d.sync += [
+            sense.ready.eq(ready ^ settings.invert_ready),
+            sense.bot.eq(bot ^ settings.invert_bot),
+            sense.eot.eq(eot ^ settings.invert_eot),
+            sense.file_protect.eq(file_protect),
+            capstan.abort.eq(~sense.ready | (reversing & sense.bot)),
+            pins.forward.eq(capstan.driven & ~reversing),
+            pins.reverse.eq(capstan.driven & reversing),
+            pins.rewind.eq(sequencer.rewind),
+            pins.unload.eq(sequencer.unload),
+        ]
+        m.d.comb += [
+            intake.fetch.eq(sequencer.idle),
+            sequencer.request.eq(intake.request),
+            sequencer.requested.eq(intake.requested),
+            sequencer.writable.eq(intake.writable),
+            sequencer.loaded.eq(intake.loaded),
+            sequencer.tick.eq(odometer.tick),
+            sequencer.blank.eq(odometer.blank),
+            sequencer.blank_past_end.eq(odometer.blank_past_end),
+            sequencer.motion.eq(capstan.motion),
+            sequencer.overrun.eq(reply.overrun),
+            odometer.pace.eq(settings.pace),
+            odometer.restart.eq(~capstan.running | chain.data.valid | chain.verdict.valid),
+            capstan.settings.eq(settings.capstan),
+            capstan.tick.eq(odometer.tick),
+            capstan.wanted.eq(sequencer.wanted),
+            capstan.signal.eq(chain.signal & (capstan.motion != Motion.WRITE)),
+            chain.pins.eq(pins.read_data),
+            chain.settings.eq(settings.read),
+            chain.cell_period.eq(settings.pace.cell_period),
+            chain.enable.eq(capstan.driven & (capstan.motion != Motion.WRITE)),
+            chain.reverse.eq(reversing),
+            chain.forget.eq(intake.requested),
+            reply.data.payload.eq(chain.data.payload),
+            reply.data.valid.eq(chain.data.valid & sequencer.delivering),
+            reply.announce.eq(sequencer.delivering),
+            reply.seen.sense.eq(sense),
+            reply.seen.activity.eq(chain.activity),
+        ]
+
+        if interlock := self.interlock:
+            m.submodules.interlock = interlock
+            m.d.comb += [
+                interlock.arm.eq(sequencer.arm),
+                interlock.disarm.eq(sequencer.disarm),
+                interlock.host_silent.eq(self.host_silent),
+                interlock.protected.eq(file_protect),
+                interlock.inhibit.eq(pins.reverse | pins.rewind | pins.unload),
+                interlock.request.eq(capstan.motion == Motion.WRITE),
+                sequencer.armed.eq(interlock.armed),
+                pins.write_enable.eq(interlock.gate),
+            ]
+            rewrites = self._add_recorder(m, intake, sequencer, capstan, chain)
+            m.d.comb += reply.seen.rewrites.eq(rewrites)
+        return m
+
+    def _add_recorder(
+        self, m: Module, intake: Intake, sequencer: Sequencer, capstan: Capstan, chain: ReadChain
+    ) -> Value:
+        """Gives the number of rewrites that the last record took."""
+        settings, looping = intake.settings, sequencer.looping
+        m.submodules.recorder = recorder = ResetInserter(~sequencer.recording)(Recorder())
+        wiring.connect(m, intake.block, recorder.block)
+        wiring.connect(m, chain.verdict, recorder.verdict)
+        wiring.connect(m, recorder.result, sequencer.recorded)
+        m.d.comb += [
+            intake.hold.eq(sequencer.recording),
+            intake.replay.eq(recorder.replay),
+            recorder.request.eq(intake.request),
+            recorder.settings.eq(settings.write),
+            recorder.cell_period.eq(settings.pace.cell_period),
+            recorder.tick.eq(capstan.tick),
+            recorder.bot.eq(sequencer.sense.bot & ~looping),
+            recorder.running.eq(capstan.running | looping),
+            recorder.clear.eq(capstan.clear),
+            sequencer.backing.eq(recorder.backing),
+            chain.looped.eq(recorder.lines),
+            chain.loop.eq(looping),
+        ]
+        with m.If(recorder.listening & ~recorder.backing):
+            m.d.comb += chain.enable.eq(1)
+
+        lines = crossbar(Mux(looping, 0, recorder.lines), settings.write.order)
+        inverted = (settings.write.invert & intake.configured).replicate(len(lines))
+        m.d.sync += self.pins.write_data.eq(lines ^ inverted)
+
+        rewrites = Signal.like(recorder.rewrites)
+        with m.If(sequencer.recording | intake.requested):
+            m.d.sync += rewrites.eq(recorder.rewrites)
+        return rewrites

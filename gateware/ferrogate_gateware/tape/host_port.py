@@ -1,0 +1,178 @@
+"""The host's side of a tape controller: settings and requests in, replies out."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.link.buffer import CommandSignature
+from ferrogate_gateware.link.controller import RequestReader
+from ferrogate_gateware.protocol.link import byte_count
+from ferrogate_gateware.protocol.tape import (
+    CHUNK_BYTES,
+    MORE,
+    Observations,
+    Outcome,
+    Request,
+    Result,
+)
+from ferrogate_gateware.tape.gcr.payloads import Pattern, Verdict
+
+
+class Intake(wiring.Component):
+    """Sorts the host's bytes into the settings, the requests, and the blocks that follow them.
+
+    Members
+    -------
+    i : In(CommandSignature(buffer_size))
+    settings : Out(settings)
+    configured : Out(1)
+        The settings are whole, and stay as they are.
+    fetch : In(1)
+        Take in a request. Lower it in the cycle after `requested`.
+    request : Out(Request)
+    requested : Out(1)
+        A strobe.
+    writable, loaded : Out(1)
+        What the request is to write has a length that is possible; and all of it is in the
+        buffer. Both hold from the second cycle after `requested` until a byte is taken.
+    block : Out(stream.Signature(data, last))
+        At most one byte in 2 cycles.
+    hold, replay : In(1)
+        As the buffer's. `hold` must be high for as long as `block` is taken from.
+    """
+
+    def __init__(self, settings: type[data.Struct], *, buffer_size: int) -> None:
+        self._settings = settings
+        self._buffer_size = buffer_size
+        super().__init__(
+            {
+                "i": In(CommandSignature(buffer_size)),
+                "settings": Out(settings),
+                "configured": Out(1),
+                "fetch": In(1),
+                "request": Out(Request),
+                "requested": Out(1),
+                "writable": Out(1),
+                "loaded": Out(1),
+                "block": Out(stream.Signature(data.StructLayout({"data": 8, "last": 1}))),
+                "hold": In(1),
+                "replay": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.settings = settings = RequestReader(self._settings)
+        m.submodules.requests = requests = RequestReader(Request)
+        source, request = self.i.bytes, self.request
+        m.d.comb += [
+            source.ready.eq(self.fetch | self.block.ready),
+            settings.i.payload.eq(source.payload),
+            settings.i.valid.eq(source.valid & ~self.configured),
+            requests.i.payload.eq(source.payload),
+            requests.i.valid.eq(source.valid & self.configured & self.fetch),
+            self.settings.eq(settings.request),
+            request.eq(requests.request),
+            self.requested.eq(requests.complete),
+            self.i.hold.eq(self.hold),
+            self.i.replay.eq(self.replay),
+        ]
+
+        ordinal, last = Signal.like(self.i.level, init=1), Signal()
+        with m.If(~self.hold | self.replay):
+            m.d.sync += ordinal.eq(1)
+        with m.Elif(self.block.valid & self.block.ready):
+            m.d.sync += ordinal.eq(ordinal + 1)
+        m.d.comb += [
+            self.block.valid.eq(source.valid),
+            self.block.payload.data.eq(source.payload),
+            self.block.payload.last.eq(last),
+        ]
+
+        bare, length = request.pattern != Pattern.BYTE, request.length[: len(ordinal)]
+        m.d.sync += [
+            self.configured.eq(self.configured | settings.complete),
+            self.writable.eq(
+                (request.length != 0) & (bare | (request.length <= self._buffer_size))
+            ),
+            self.loaded.eq(bare | (self.i.level >= length)),
+            last.eq(ordinal == length),
+        ]
+        return m
+
+
+class ReplyWriter(wiring.Component):
+    """Packs bytes, verdicts and results into the chunks of `protocol.tape`.
+
+    Members
+    -------
+    data
+        At most one byte in 2 cycles, and none while a verdict or result is going out.
+    verdict
+        Sent as `Result.RECORD` if `announce` is high, and in any case with the next result.
+    result
+        Ends the reply. It is accepted as its last byte goes.
+    overrun
+        A byte or a verdict has been lost. Only a reset clears it.
+    """
+
+    data: In(stream.Signature(8, always_ready=True))
+    verdict: In(stream.Signature(Verdict, always_ready=True))
+    announce: In(1)
+    result: In(stream.Signature(Result))
+    seen: In(Observations)
+    overrun: Out(1)
+    o: Out(stream.Signature(8))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        place, used = Signal(range(CHUNK_BYTES)), Signal(8)
+        verdict, verdict_due, is_record = Signal(Verdict), Signal(), Signal()
+        outcome = Signal(Outcome)
+        m.d.comb += [
+            outcome.result.eq(Mux(is_record, Result.RECORD, self.result.payload)),
+            outcome.overrun.eq(self.overrun),
+            outcome.verdict.eq(verdict),
+            outcome.seen.eq(self.seen),
+        ]
+
+        free = ~self.o.valid | self.o.ready
+        with m.If(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+
+        def send(byte: Value | int) -> None:
+            m.d.sync += [self.o.payload.eq(byte), self.o.valid.eq(1), place.eq(place + 1)]
+
+        with m.FSM() as fsm:
+            with m.State("Data"):
+                m.d.sync += [used.eq(place), is_record.eq(verdict_due)]
+                with m.If(self.data.valid & free):
+                    send(self.data.payload ^ place)
+                    with m.If(place.all()):
+                        m.next = "More"
+                with m.Elif(verdict_due | self.result.valid):
+                    m.next = "Padding"
+
+            with m.State("More"), m.If(free):
+                send(MORE)
+                m.d.sync += place.eq(0)
+                m.next = "Data"
+
+            with m.State("Padding"), m.If(free):
+                send(0)
+                with m.If(place.all()):
+                    m.next = "Outcome"
+
+            with m.State("Outcome"), m.If(free):
+                send(Cat(used, outcome).word_select(place[:3], 8))
+                with m.If(place[:3] == byte_count(Outcome)):
+                    m.d.comb += self.result.ready.eq(~is_record)
+                    m.d.sync += [place.eq(0), verdict_due.eq(verdict_due & ~is_record)]
+                    m.next = "Data"
+
+        with m.If(self.verdict.valid & ~verdict_due):
+            m.d.sync += [verdict.eq(self.verdict.payload), verdict_due.eq(self.announce)]
+        byte_lost = self.data.valid & ~(free & fsm.ongoing("Data") & ~verdict_due)
+        with m.If(byte_lost | (self.verdict.valid & verdict_due)):
+            m.d.sync += self.overrun.eq(1)
+        return m

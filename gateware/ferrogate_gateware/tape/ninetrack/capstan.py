@@ -1,0 +1,85 @@
+"""Starting and stopping the tape, always in a gap."""
+
+from amaranth.hdl import Module, Mux, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.protocol.tape import CapstanSettings
+
+
+class Motion(enum.Enum, shape=2):
+    REST = 0
+    FORWARD = 1
+    REVERSE = 2
+    WRITE = 3  # forward, with the write current on from before the start until after the stop
+
+
+class Capstan(wiring.Component):
+    """Gives the tape the motion that is `wanted`, by way of a full stop if it has another.
+
+    A motion that is wanted again within a tick goes on unbroken, and that is how a reel streams.
+
+    Members
+    -------
+    signal
+        A record is under the head. The tape coasts on from its end before it is told to stop.
+    abort
+        Stop now.
+    motion
+        The one in hand, its ramps included. After reset the tape is given time to stop.
+    driven
+        The transport is being told to move.
+    running
+        It is being told to move as wanted.
+    clear
+        The tape has coasted far enough.
+    """
+
+    settings: In(CapstanSettings)
+    tick: In(1)
+    wanted: In(Motion)
+    signal: In(1)
+    abort: In(1)
+    motion: Out(Motion, init=Motion.FORWARD)
+    driven: Out(1)
+    running: Out(1)
+    clear: Out(1)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        settings = self.settings
+        remaining, unwanted = Signal.like(settings.ramp), Signal()
+        agreed = self.wanted == self.motion
+        m.d.sync += [
+            self.clear.eq(remaining == 0),
+            self.running.eq(self.driven & agreed),
+            unwanted.eq(~agreed & (unwanted | self.tick)),
+        ]
+        with m.If(self.tick & ~self.clear):
+            m.d.sync += remaining.eq(remaining - 1)
+
+        with m.FSM():
+            with m.State("Brake"):
+                m.d.sync += [self.driven.eq(0), remaining.eq(settings.ramp)]
+                with m.If(self.tick):
+                    m.next = "Slow"
+
+            with m.State("Slow"), m.If(self.tick & self.clear):
+                m.d.sync += self.motion.eq(Motion.REST)
+                m.next = "Rest"
+
+            with m.State("Rest"), m.If(self.tick & (self.wanted != Motion.REST)):
+                m.d.sync += self.motion.eq(self.wanted)
+                m.next = "Prepare"
+
+            with m.State("Prepare"), m.If(self.tick):
+                m.next = "Drive"
+
+            with m.State("Drive"):
+                m.d.sync += self.driven.eq(~self.abort)
+                with m.If(self.signal & self.running):
+                    reversing = self.motion == Motion.REVERSE
+                    m.d.sync += remaining.eq(Mux(reversing, settings.reverse_coast, settings.coast))
+                with m.If(self.abort | (self.tick & unwanted & self.clear)):
+                    m.next = "Brake"
+        return m

@@ -1,0 +1,198 @@
+"""Writing one record: its gap, the bursts that must precede it, and its verification."""
+
+from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.lib import data, enum, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.protocol.tape import ERASE_INCHES, Request, Result, WriteSettings
+from ferrogate_gateware.standards import iso5652 as iso
+from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
+from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+from ferrogate_gateware.tape.gcr.payloads import PERIOD_BITS, Kind, Pattern, Quality, Verdict
+
+# Clause 12.3.1: begun 2 in after the BOT marker's leading edge, it ends in the middle of its range.
+_ARA_LEVEL_INCHES = 8.5
+_TRAVEL_BITS = 15  # ticks and a sign; the longest block takes under 12 000
+_BACKING_SHORTFALL_BITS = 5  # by reckoning alone the tape goes back 1/32 less than it came
+_SEARCH_BITS = 9  # 0.9 in, within which the gap before the block must then be found
+
+
+def _cells(inches: float) -> int:
+    return round(inches * iso.CELLS_PER_INCH / 2) * 2
+
+
+class _Step(enum.Enum, shape=3):
+    RECORD = 0
+    ID_BURST = 1
+    ARA_LEVEL = 2
+    ARA_ID = 3
+    ERASE = 4
+
+
+class Recorder(wiring.Component):
+    """Writes `request` when it leaves reset, and holds its `result` until it is reset again.
+
+    At BOT the bursts of clause 12 come first. A block or tape mark that does not read back is
+    backed over, erased and written further on, up to `settings.rewrites` times. The way back is
+    measured, not read: a search for an unreadable block would run over the good one before it.
+
+    Members
+    -------
+    block, replay
+        The bytes of a block, and a strobe that asks for them again.
+    backing
+        Move in reverse; otherwise forward, writing.
+    running, clear
+        From the `Capstan`.
+    listening, verdict
+        The decoder's `enable`, and what it reads.
+    """
+
+    request: In(Request)
+    settings: In(WriteSettings)
+    cell_period: In(PERIOD_BITS)
+    tick: In(1)
+    bot: In(1)
+    block: In(stream.Signature(data.StructLayout({"data": 8, "last": 1})))
+    replay: Out(1)
+    backing: Out(1)
+    running: In(1)
+    clear: In(1)
+    lines: Out(iso.TRACKS)
+    listening: Out(1)
+    verdict: In(stream.Signature(Verdict, always_ready=True))
+    rewrites: Out(3)
+    result: Out(stream.Signature(Result, always_ready=True))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.encoder = encoder = GcrEncoder()
+        m.submodules.driver = driver = NrziDriver()
+        wiring.connect(m, encoder.o, driver.i)
+        m.d.comb += [driver.cell_period.eq(self.cell_period), self.lines.eq(driver.lines)]
+
+        step = Signal(_Step)
+        pattern, cells = self._pattern_of(m, step)
+        is_block = Signal()
+        m.d.sync += is_block.eq(pattern == Pattern.BYTE)
+        m.d.comb += [
+            encoder.i.payload.pattern.eq(pattern),
+            encoder.i.payload.cells.eq(cells),
+            encoder.i.payload.data.eq(self.block.payload.data),
+            encoder.i.payload.last.eq(self.block.payload.last),
+        ]
+        sound = self._verify(m)
+
+        timer, travel = Signal(_SEARCH_BITS + 1), Signal(signed(_TRAVEL_BITS))
+        moved = Signal()
+        m.d.sync += [moved.eq(self.tick & self.running), self.replay.eq(0)]
+        with m.If(moved):
+            extra = timer[:_BACKING_SHORTFALL_BITS].all()
+            m.d.sync += [
+                timer.eq(timer + 1),
+                travel.eq(travel + Mux(self.backing, Mux(extra, -2, -1), 1)),
+            ]
+
+        def finish(result: Result) -> None:
+            m.d.sync += [self.result.payload.eq(result), self.result.valid.eq(1)]
+            m.next = "Done"
+
+        def time(state: str) -> None:
+            m.d.sync += timer.eq(0)
+            m.next = state
+
+        with m.FSM():
+            with m.State("Start"):
+                m.d.sync += step.eq(Mux(self.bot, _Step.ID_BURST, _Step.RECORD))
+                m.next = "Gap"
+
+            with m.State("Gap"):
+                m.d.sync += [travel.eq(0), self.listening.eq(0)]
+                time("Lead")
+
+            with m.State("Lead"), m.If(timer[:8] == self.settings.lead):
+                m.d.sync += self.listening.eq(step == _Step.RECORD)
+                m.next = "Encode"
+
+            with m.State("Encode"):
+                m.d.comb += [
+                    encoder.i.valid.eq(self.block.valid | ~is_block),
+                    self.block.ready.eq(encoder.i.ready & is_block),
+                ]
+                taken = encoder.i.valid & encoder.i.ready
+                with m.If(taken & (step == _Step.ARA_LEVEL)):  # no gap divides the two
+                    m.d.sync += step.eq(_Step.ARA_ID)
+                with m.Elif(taken & (self.block.payload.last | ~is_block)):
+                    m.next = "Close"
+
+            with m.State("Close"):
+                with m.If(encoder.o.valid & encoder.o.ready & encoder.o.payload.last):
+                    m.next = "Drain"
+
+            with m.State("Drain"), m.If(~driver.busy):
+                time("Trail")
+
+            with m.State("Trail"), m.If(timer[:8] == self.settings.trail):
+                m.d.sync += step.eq(Mux(step == _Step.ID_BURST, _Step.ARA_LEVEL, _Step.RECORD))
+                m.next = "Gap"
+                with m.If(step == _Step.RECORD):
+                    m.next = "Judge"
+
+            with m.State("Judge"):
+                with m.If(sound):
+                    finish(Result.OK)
+                with m.Elif(self.rewrites == self.settings.rewrites):
+                    finish(Result.WRITE_FAILED)
+                with m.Else():
+                    m.d.sync += [self.backing.eq(1), self.rewrites.eq(self.rewrites + 1)]
+                    m.next = "Back"
+
+            with m.State("Back"), m.If(travel < 0):
+                m.d.sync += self.replay.eq(1)
+                time("Find gap")
+
+            with m.State("Find gap"):
+                with m.If(self.clear):
+                    m.d.sync += [self.backing.eq(0), step.eq(_Step.ERASE)]
+                    m.next = "Gap"
+                with m.Elif(timer[_SEARCH_BITS]):
+                    finish(Result.WRITE_FAILED)
+
+            with m.State("Done"):
+                pass
+
+        with m.If(driver.underrun):
+            m.d.sync += [self.result.payload.eq(Result.UNDERRUN), self.result.valid.eq(1)]
+        return m
+
+    def _pattern_of(self, m: Module, step: Signal) -> tuple[Signal, Signal]:
+        """What the encoder is asked for, a cycle after `step`."""
+        choices = {
+            _Step.RECORD: (self.request.pattern, self.request.length),
+            _Step.ID_BURST: (Pattern.ID_BURST, self.settings.id_burst),
+            _Step.ARA_LEVEL: (Pattern.ARA_LEVEL, _cells(_ARA_LEVEL_INCHES)),
+            _Step.ARA_ID: (Pattern.ARA_ID, _cells(sum(iso.ARA_ID_LENGTH) / 2)),
+            _Step.ERASE: (Pattern.ERASE, _cells(ERASE_INCHES)),
+        }
+        pattern, cells = Signal(Pattern), Signal.like(self.request.length)
+        with m.Switch(step):
+            for name, (its_pattern, its_cells) in choices.items():
+                with m.Case(name):
+                    m.d.sync += [pattern.eq(its_pattern), cells.eq(its_cells)]
+        return pattern, cells
+
+    def _verify(self, m: Module) -> Signal:
+        """High if the decoder has found one record since `listening` rose, and the right one."""
+        verdict, pattern = self.verdict.payload, self.request.pattern
+        is_block = pattern == Pattern.BYTE
+        right_kind = verdict.kind == Kind(Mux(is_block, Kind.BLOCK, Kind.TAPE_MARK))
+        forgiven = (verdict.quality == Quality.CORRECTED) & self.settings.accept_corrected
+        sound, judged = Signal(), Signal()
+        with m.If(~self.listening):
+            m.d.sync += [sound.eq(0), judged.eq(0)]
+        with m.Elif(~is_block & (pattern != Pattern.TAPE_MARK)):
+            m.d.sync += sound.eq(1)
+        with m.Elif(self.verdict.valid):
+            readable = right_kind & ((verdict.quality == Quality.GOOD) | forgiven)
+            m.d.sync += [sound.eq(readable & ~judged), judged.eq(1)]
+        return sound

@@ -1,0 +1,183 @@
+"""Carrying out the host's requests on a bare transport."""
+
+from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.protocol.tape import Operation, Request, Result, Sense
+from ferrogate_gateware.tape.gcr.payloads import Kind, Quality, Verdict
+from ferrogate_gateware.tape.ninetrack.capstan import Motion
+
+
+class Sequencer(wiring.Component):
+    """Takes one request at a time, and gives each one result.
+
+    Members
+    -------
+    idle, request, requested, writable, loaded
+        To and from the `Intake`.
+    tick, blank, blank_past_end
+        From the `Odometer`.
+    wanted, motion
+        To and from the `Capstan`.
+    delivering
+        What the decoder reads is for the host.
+    recording, looping, backing, recorded
+        The `Recorder` runs, and does so into the decoder; what it asks for; and its result.
+    arm, disarm, armed
+        To and from the `WriteInterlock`.
+    """
+
+    idle: Out(1)
+    request: In(Request)
+    requested: In(1)
+    writable: In(1)
+    loaded: In(1)
+    sense: In(Sense)
+    tick: In(1)
+    blank: In(1)
+    blank_past_end: In(1)
+    wanted: Out(Motion)
+    motion: In(Motion)
+    rewind: Out(1)
+    unload: Out(1)
+    delivering: Out(1)
+    verdict: In(stream.Signature(Verdict, always_ready=True))
+    overrun: In(1)
+    recording: Out(1)
+    looping: Out(1)
+    backing: In(1)
+    recorded: In(stream.Signature(Result, always_ready=True))
+    arm: Out(1)
+    disarm: Out(1)
+    armed: In(1)
+    result: Out(stream.Signature(Result))
+
+    def __init__(self, *, can_write: bool) -> None:
+        self._can_write = can_write
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        request, sense = self.request, self.sense
+        operation, result = request.operation, Signal(Result)
+        resting = self.motion == Motion.REST
+        m.d.comb += self.result.payload.eq(result)
+        m.d.sync += [self.wanted.eq(Motion.REST), self.recording.eq(0), self.arm.eq(0)]
+        m.d.sync += self.disarm.eq(resting & (result != Result.OK))
+
+        verdict, found, halting = self.verdict.payload, Signal(), Signal()
+        is_burst = (verdict.kind == Kind.ID_BURST) | (verdict.kind == Kind.ARA)
+        m.d.sync += [
+            found.eq(self.verdict.valid & ~is_burst),
+            halting.eq(
+                (request.halt_at_mark & (verdict.kind == Kind.TAPE_MARK))
+                | (request.halt_if_bad & (verdict.quality == Quality.BAD))
+            ),
+        ]
+
+        def halt(why: Result | Value) -> None:
+            m.d.sync += result.eq(why)
+            m.next = "Settle"
+
+        def guard_writing() -> None:
+            with m.If(~self.looping & ~sense.ready):
+                halt(Result.NOT_READY)
+            with m.Elif(~self.looping & ~self.armed):
+                halt(Mux(sense.file_protect, Result.PROTECTED, Result.NOT_ARMED))
+
+        with m.FSM():
+            with m.State("Idle"):
+                m.d.comb += self.idle.eq(1)
+                m.d.sync += result.eq(Result.OK)
+                with m.If(self.requested):
+                    m.next = "Dispatch"
+
+            with m.State("Dispatch"):
+                m.d.sync += self.looping.eq(0)
+                with m.If(self.overrun):
+                    halt(Result.OVERRUN)
+                with m.Elif(operation == Operation.SENSE):
+                    m.next = "Settle"
+                with m.Elif(operation == Operation.READ):
+                    m.d.sync += self.delivering.eq(1)
+                    m.next = "Read"
+                with m.Elif((operation == Operation.REWIND) | (operation == Operation.UNLOAD)):
+                    m.next = "Stop"
+                with m.Elif((operation == Operation.LOAD) | (not self._can_write)):
+                    halt(Result.BAD_REQUEST)
+                with m.Elif(operation == Operation.ARM):
+                    m.d.sync += self.arm.eq(1)
+                    m.next = "Settle"
+                with m.Elif(~self.writable):
+                    halt(Result.BAD_REQUEST)
+                with m.Elif(operation == Operation.LOOP_BACK):
+                    m.d.sync += self.looping.eq(1)
+                    m.next = "Load"
+                with m.Elif(sense.eot & ~request.past_end):
+                    halt(Result.END_OF_TAPE)
+                with m.Else():
+                    m.next = "Load"
+
+            with m.State("Read"):
+                m.d.sync += [
+                    self.wanted.eq(Mux(request.reverse, Motion.REVERSE, Motion.FORWARD)),
+                    self.disarm.eq(self.motion != Motion.WRITE),
+                ]
+                with m.If(~sense.ready):
+                    halt(Result.NOT_READY)
+                with m.Elif(found & halting):
+                    halt(Result.HALTED)
+                with m.Elif(found):
+                    m.next = "Reply"
+                with m.Elif(request.reverse & sense.bot):
+                    halt(Result.BOT)
+                with m.Elif(self.blank | (self.blank_past_end & sense.eot & ~request.reverse)):
+                    halt(Result.BLANK)
+
+            with m.State("Load"):
+                with m.If(
+                    self.loaded & (resting | ((self.motion == Motion.WRITE) & ~self.looping))
+                ):
+                    m.d.sync += self.delivering.eq(self.looping)
+                    m.next = "Write"
+                guard_writing()
+
+            with m.State("Write"):
+                m.d.sync += self.recording.eq(1)
+                with m.If(~self.looping):
+                    m.d.sync += self.wanted.eq(Mux(self.backing, Motion.REVERSE, Motion.WRITE))
+                with m.If(self.recorded.valid & (self.recorded.payload == Result.OK)):
+                    m.next = "Reply"
+                with m.Elif(self.recorded.valid):
+                    m.d.sync += self.disarm.eq(self.recorded.payload == Result.UNDERRUN)
+                    halt(self.recorded.payload)
+                guard_writing()
+
+            with m.State("Stop"):
+                with m.If(~sense.ready):
+                    halt(Result.NOT_READY)
+                with m.Elif(resting & self.tick):
+                    m.next = "Pulse"
+
+            with m.State("Pulse"):
+                m.d.comb += [
+                    self.rewind.eq(operation == Operation.REWIND),
+                    self.unload.eq(operation == Operation.UNLOAD),
+                ]
+                with m.If(self.tick):
+                    m.next = "Reply"
+
+            with m.State("Settle"), m.If(resting & (self.wanted == Motion.REST)):
+                m.next = "Reply"
+
+            with m.State("Reply"):
+                m.d.comb += self.result.valid.eq(1)
+                with m.If(self.result.ready & (result == Result.OK)):
+                    m.next = "Idle"
+                with m.Elif(self.result.ready):
+                    m.next = "Halted"
+
+            with m.State("Halted"):
+                pass
+        return m

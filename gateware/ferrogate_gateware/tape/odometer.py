@@ -1,0 +1,56 @@
+"""Measuring tape by the time that it takes to pass."""
+
+from amaranth.hdl import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ferrogate_gateware.protocol.tape import BLANK_UNIT, TICK_CELLS, Pace
+from ferrogate_gateware.tape.gcr.payloads import PERIOD_FRACTION_BITS
+
+
+class Odometer(wiring.Component):
+    """Counts ticks since `restart`, and says when that is too much tape to have found nothing.
+
+    Members
+    -------
+    pace : In(Pace)
+    restart : In(1)
+        The other outputs are 0 from the second cycle after it.
+    tick : Out(1)
+        A strobe every `TICK_CELLS`, which `restart` does not disturb.
+    distance : Out(width)
+    blank, blank_past_end : Out(1)
+        The distances of that name in `pace` have been reached.
+    """
+
+    def __init__(self, *, width: int) -> None:
+        super().__init__(
+            {
+                "pace": In(Pace),
+                "restart": In(1),
+                "tick": Out(1),
+                "distance": Out(width),
+                "blank": Out(1),
+                "blank_past_end": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        cycles = self.pace.cell_period[PERIOD_FRACTION_BITS - exact_log2(TICK_CELLS) :]
+        elapsed = Signal.like(cycles, init=1)
+        m.d.sync += [elapsed.eq(elapsed + 1), self.tick.eq(elapsed == cycles)]
+        with m.If(self.tick):
+            m.d.sync += elapsed.eq(1)
+
+        restart, units = Signal(), self.distance[exact_log2(BLANK_UNIT) :]
+        m.d.sync += restart.eq(self.restart)
+        with m.If(self.tick):
+            m.d.sync += self.distance.eq(self.distance + 1)
+        for name in "blank", "blank_past_end":
+            reached, limit = getattr(self, name), self.pace[name]
+            m.d.sync += reached.eq(~restart & (reached | (units[: len(limit)] == limit)))
+        with m.If(restart):
+            m.d.sync += self.distance.eq(0)
+        return m

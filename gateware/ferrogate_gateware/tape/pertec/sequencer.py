@@ -1,0 +1,250 @@
+"""The command handshake with a formatter. docs/pertec.md has its timings."""
+
+from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from ferrogate_gateware.protocol.tape import (
+    PATIENCE_UNIT,
+    Latches,
+    Operation,
+    Request,
+    Result,
+    Sense,
+)
+
+DISTANCE_BITS = 26  # the top one is 4900 ft, which no search can need
+_ANSWER_BIT = 6  # 64 ticks for IFBY to rise: 0.9 ms at 125 in/s
+_GIVEN_UP_BIT = 15  # a hard error after 58 in with no byte is a drive's way to say "blank"
+
+
+class Sequencer(wiring.Component):
+    """Takes one request at a time, and gives each one result.
+
+    Every pulse, set-up and hold lasts a tick, which is over 8 µs at any speed. A result comes as
+    soon as IDBY falls, so that the next command is in time for a streaming drive.
+
+    Members
+    -------
+    idle, request, requested, writable, loaded
+        To and from the `Intake`.
+    tick, distance, blank, blank_past_end, restart
+        From and to the `Odometer`, which the data also restarts.
+    setting_up
+        Put the request on the command lines, and clear the latches.
+    writing
+        From before a write command's set-up until its end.
+    transferring
+        The data phase, and with the probe the time after it for which `decoding` is high.
+    written, underrun
+        The whole block has been taken; a byte was late.
+    abort
+        Release IFEN.
+    """
+
+    idle: Out(1)
+    request: In(Request)
+    requested: In(1)
+    writable: In(1)
+    loaded: In(1)
+    patience: In(8)
+    sense: In(Sense)
+    latches: In(Latches)
+    formatter_busy: In(1)
+    data_busy: In(1)
+    tick: In(1)
+    distance: In(DISTANCE_BITS)
+    blank: In(1)
+    blank_past_end: In(1)
+    restart: Out(1)
+    setting_up: Out(1)
+    go: Out(1)
+    pulse: Out(1)
+    abort: Out(1)
+    writing: Out(1)
+    transferring: Out(1)
+    decoding: In(1)
+    written: In(1)
+    underrun: In(1)
+    overrun: In(1)
+    arm: Out(1)
+    disarm: Out(1)
+    armed: In(1)
+    result: Out(stream.Signature(Result))
+
+    def __init__(self, *, can_write: bool, has_probe: bool) -> None:
+        self._can_write = can_write
+        self._has_probe = has_probe
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        request, sense, latches = self.request, self.sense, self.latches
+        operation, result, refusal = request.operation, Signal(Result), self._refusal(m)
+        answered, impatient, lost, given_up = Signal(), Signal(), Signal(), Signal()
+        ready = sense.ready & sense.online
+        blank = Mux(request.search, self.distance[-1], self.blank)
+        m.d.comb += self.result.payload.eq(result)
+        m.d.sync += [
+            self.arm.eq(0),
+            self.disarm.eq(result != Result.OK),
+            answered.eq(answered | self.formatter_busy),
+            impatient.eq(self.distance[exact_log2(PATIENCE_UNIT) :][:8] == self.patience),
+            lost.eq(blank | (self.blank_past_end & sense.eot & ~request.reverse)),
+            given_up.eq(self.distance[_GIVEN_UP_BIT:].any() & ~request.search),
+        ]
+
+        def go_to(state: str) -> None:
+            """The odometer is back at 0 by the next tick, so time-outs are looked at on ticks."""
+            m.d.comb += self.restart.eq(1)
+            m.next = state
+
+        def halt(why: Result | Value) -> None:
+            m.d.sync += result.eq(why)
+            m.next = "Halt"
+
+        def abort(why: Result) -> None:
+            m.d.sync += result.eq(why)
+            m.next = "Abort"
+
+        with m.FSM() as fsm:
+            with m.State("Idle"):
+                m.d.comb += [self.idle.eq(1), self.restart.eq(1)]
+                m.d.sync += result.eq(Result.OK)
+                with m.If(self.requested):
+                    m.next = "Align"
+
+            with m.State("Align"), m.If(self.tick):
+                m.next = "Dispatch"
+
+            with m.State("Dispatch"):
+                with m.If(refusal != Result.OK):
+                    halt(refusal)
+                with m.Elif(operation == Operation.READ):
+                    m.d.sync += self.disarm.eq(1)
+                    m.next = "Set up"
+                with m.Elif((operation == Operation.WRITE) & self.loaded):
+                    m.d.sync += self.writing.eq(1)
+                    m.next = "Set up"
+                with m.Elif(operation == Operation.WRITE):
+                    m.next = "Align"
+                with m.Else():
+                    m.d.sync += self.arm.eq(operation == Operation.ARM)
+                    go_to("Settle")
+
+            with m.State("Set up"), m.If(self.tick):
+                m.next = "Go"
+                with m.If(self.writing & ~self.armed):  # without IWRT it is another command
+                    halt(Result.NOT_ARMED)
+
+            with m.State("Go"), m.If(self.tick):
+                m.d.sync += answered.eq(0)
+                go_to("Start")
+
+            with m.State("Start"):
+                with m.If(self.data_busy):
+                    go_to("Transfer")
+                with m.Elif(~ready):
+                    abort(Result.NOT_READY)
+                with m.Elif(self.tick & ~self.formatter_busy & self.distance[_ANSWER_BIT]):
+                    halt(Mux(answered, Result.NO_DATA_PHASE, Result.NO_ANSWER))
+                with m.Elif(self.tick & impatient):
+                    abort(Result.STALLED)
+
+            with m.State("Transfer"):
+                with m.If(~ready):
+                    abort(Result.NOT_READY)
+                with m.Elif(self.underrun):
+                    abort(Result.UNDERRUN)
+                with m.Elif(self.tick & ~self.data_busy & ~self.decoding):
+                    m.next = "Judge"
+                with m.Elif(self.tick & self.writing & impatient):
+                    abort(Result.STALLED)
+                with m.Elif(self.tick & ~self.writing & lost):
+                    abort(Result.BLANK)
+
+            with m.State("Judge"):
+                bad = latches.hard_error | latches.parity_error
+                with m.If(self.writing & ~self.armed):
+                    halt(Result.NOT_ARMED)
+                with m.Elif(self.writing & (latches.hard_error | ~self.written)):
+                    halt(Result.WRITE_FAILED)
+                with m.Elif(~self.writing & latches.hard_error & given_up):
+                    halt(Result.BLANK)
+                with m.Elif(
+                    (latches.tape_mark & request.halt_at_mark) | (bad & request.halt_if_bad)
+                ):
+                    halt(Result.HALTED)
+                with m.Else():
+                    m.next = "Reply"
+
+            with m.State("Abort"), m.If(self.tick):
+                m.next = "Aborted"
+
+            with m.State("Aborted"), m.If(self.tick):
+                m.next = "Reply"
+
+            with m.State("Halt"), m.If(self.tick):
+                go_to("Settle")
+
+            with m.State("Settle"), m.If(self.tick):  # the address must hold until IFBY falls
+                with m.If(~self.formatter_busy | sense.rewinding):
+                    m.next = "Reply"
+                    pulsed = (Operation.REWIND, Operation.UNLOAD, Operation.LOAD)
+                    with m.If((result == Result.OK) & operation.as_value().matches(*pulsed)):
+                        m.next = "Pulse"
+                with m.Elif(impatient):
+                    abort(Result.STALLED)
+
+            with m.State("Pulse"), m.If(self.tick):
+                m.next = "Reply"
+
+            with m.State("Reply"):
+                m.d.comb += self.result.valid.eq(1)
+                m.d.sync += self.writing.eq(0)
+                with m.If(self.result.ready & (result == Result.OK)):
+                    m.next = "Idle"
+                with m.Elif(self.result.ready):
+                    m.next = "Halted"
+
+            with m.State("Halted"):
+                pass
+
+        m.d.sync += [
+            self.setting_up.eq(fsm.ongoing("Set up")),
+            self.go.eq(fsm.ongoing("Go")),
+            self.pulse.eq(fsm.ongoing("Pulse")),
+            self.abort.eq(fsm.ongoing("Abort") | fsm.ongoing("Aborted")),
+            self.transferring.eq(fsm.ongoing("Transfer")),
+        ]
+        return m
+
+    def _refusal(self, m: Module) -> Signal:
+        """Why the request may not be carried out, or OK; a cycle late."""
+        request, sense, refusal = self.request, self.sense, Signal(Result)
+        operation = request.operation
+        reads, writes = operation == Operation.READ, operation == Operation.WRITE
+        needs_write_path = writes | (operation == Operation.ARM)
+        erases_to_end = writes & request.lines.as_value().all()
+        impossible = Signal()
+        m.d.sync += impossible.eq(
+            (operation == Operation.LOOP_BACK)
+            | (request.probe & (not self._has_probe))
+            | (needs_write_path & (not self._can_write))
+            | erases_to_end
+        )
+        reasons = {
+            Result.BAD_REQUEST: impossible | (writes & ~self.writable),
+            Result.OVERRUN: self.overrun,
+            Result.NOT_READY: (reads | writes) & ~(sense.ready & sense.online),
+            Result.BOT: reads & request.reverse & sense.bot & ~request.lines.edit,
+            Result.PROTECTED: writes & sense.file_protect,
+            Result.NOT_ARMED: writes & ~self.armed,
+            Result.END_OF_TAPE: writes & sense.eot & ~request.past_end,
+        }
+        m.d.sync += refusal.eq(Result.OK)
+        for reason, applies in reversed(reasons.items()):
+            with m.If(applies):
+                m.d.sync += refusal.eq(reason)
+        return refusal

@@ -1,0 +1,77 @@
+"""From a drive's read detectors, wired in any order, to checked bytes."""
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ferrogate_gateware.common.pins import synchronised
+from ferrogate_gateware.protocol.tape import Activity, ReadSettings
+from ferrogate_gateware.standards.iso5652 import TRACKS
+from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
+from ferrogate_gateware.tape.gcr.payloads import PERIOD_BITS, Verdict
+
+
+def crossbar(lines: Value, order: Value) -> Value:
+    """`lines`, rearranged by a `protocol.tape.Order`."""
+    return Cat(Mux(source[3], lines[8], lines[:8].bit_select(source[:3], 1)) for source in order)
+
+
+class ReadChain(wiring.Component):
+    """A `GcrDecoder` behind a synchroniser and a crossbar; the members of its names are its own.
+
+    Members
+    -------
+    pins
+        Straight from the drive.
+    looped, loop
+        While `loop` is high the decoder reads `looped` in place of the pins.
+    signal
+        A record is under the head now. Unlike `busy`, it falls as soon as the record ends.
+    activity
+        Gathered while `enable` is high, until `forget`.
+    """
+
+    pins: In(TRACKS)
+    looped: In(TRACKS)
+    loop: In(1)
+    settings: In(ReadSettings)
+    cell_period: In(PERIOD_BITS)
+    enable: In(1)
+    reverse: In(1)
+    forget: In(1)
+    data: Out(stream.Signature(8, always_ready=True))
+    verdict: Out(stream.Signature(Verdict, always_ready=True))
+    busy: Out(1)
+    signal: Out(1)
+    activity: Out(Activity)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.decoder = decoder = GcrDecoder()
+        [wires] = synchronised(m, wires=self.pins)
+        m.d.comb += [
+            decoder.cell_period.eq(self.cell_period),
+            decoder.phase_gain.eq(self.settings.phase_gain),
+            decoder.speed_gain.eq(self.settings.speed_gain),
+            decoder.glitch.eq(self.settings.glitch),
+            self.busy.eq(decoder.busy),
+        ]
+        before = Signal(TRACKS, reset_less=True)
+        m.d.sync += [
+            before.eq(wires),
+            decoder.lines.eq(Mux(self.loop, self.looped, crossbar(wires, self.settings.order))),
+            decoder.enable.eq(self.enable),
+            decoder.reverse.eq(self.reverse),
+            self.signal.eq(decoder.busy & decoder.locked.any()),
+        ]
+        for ours, theirs in (self.data, decoder.data), (self.verdict, decoder.verdict):
+            m.d.sync += [ours.payload.eq(theirs.payload), ours.valid.eq(theirs.valid)]
+
+        with m.If(self.forget):
+            m.d.sync += self.activity.eq(0)
+        with m.Elif(self.enable):
+            m.d.sync += [
+                self.activity.locked.eq(self.activity.locked | decoder.locked),
+                self.activity.stirred.eq(self.activity.stirred | (wires != before)),
+            ]
+        return m
