@@ -11,6 +11,7 @@ from ferrogate_gateware.tape.gcr.logic import tally, track_after, word_store
 MAX_SKEW_CELLS = 9
 
 _DEPTH = 27
+_SILENCE = 3  # zeros
 _NONE = _DEPTH + 1  # a count of cells that has run out of the history
 _QUORUM = 4  # tracks that set the pace: three wild ones cannot, and five may be dead
 _DUE = SUBGROUP_CELLS + MAX_SKEW_CELLS + 1
@@ -23,6 +24,7 @@ class Subgroup(data.Struct):
     """Five cells of one track, the first read as the most significant. `last` is on track 8."""
 
     cells: SUBGROUP_CELLS
+    silent: 1  # one of them is among three zeros in a row, which no code or mark allows
     last: 1
 
 
@@ -87,18 +89,25 @@ class Deskew(wiring.Component):
         with m.Else():
             m.d.comb += kept.unread.eq(track.unread + visit.cell - Mux(taking, SUBGROUP_CELLS, 0))
 
-        padded = Cat(Const(0, SUBGROUP_CELLS), track.history)
+        # A dropout that takes only the first or last cell may leave a valid code, so the cells on
+        # either side are fetched too. Those out of reach count as ones.
+        margin = _SILENCE - 1
+        span = Signal(margin + SUBGROUP_CELLS + margin)
+        padded = Cat(Const(-1, SUBGROUP_CELLS + margin), track.history, Const(-1, margin))
+        round_ends = Signal()
         m.d.sync += [
             self.o.valid.eq(taking),
-            self.o.payload.cells.eq(Mux(lost, 0, padded.bit_select(track.unread, SUBGROUP_CELLS))),
-            self.o.payload.last.eq(last),
-        ]
-
-        is_ahead, round_ends = Signal(), Signal()
-        m.d.sync += [
-            is_ahead.eq(track.unread.matches(*range(_DUE, _NONE)) & ~taking),
+            span.eq(Mux(lost, 0, padded.bit_select(track.unread, len(span)))),
             round_ends.eq(last),
         ]
+        m.d.comb += [
+            self.o.payload.cells.eq(span[margin:]),
+            self.o.payload.silent.eq(~(span[2:] | span[1:-1] | span[:-2]).all()),
+            self.o.payload.last.eq(round_ends),
+        ]
+
+        is_ahead = Signal()
+        m.d.sync += is_ahead.eq(track.unread.matches(*range(_DUE, _NONE)) & ~taking)
         ahead = tally(m, up_to=_QUORUM, add=is_ahead, restart=round_ends | self.halt)
         with m.If(ahead[-1] | (ahead[-2] & is_ahead)):
             m.d.sync += due.eq(1)

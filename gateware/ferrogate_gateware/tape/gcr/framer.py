@@ -17,7 +17,7 @@ class Nibble(data.Struct):
     """Four bits of one track, the first on the tape as the most significant."""
 
     bits: 4
-    invalid: 1  # its cells were no code of clause 9
+    invalid: 1  # its cells were no code of clause 9, or border on a silence
     second: 1  # it is in the second sub-group of its group to be read
 
 
@@ -42,12 +42,13 @@ class _Ballot(wiring.Component):
         on_tape = Mux(self.reverse, cells[::-1], cells)
         patterns = range(2**iso.SUBGROUP_CELLS)
         nibbles = {code: bits for bits, code in enumerate(iso.GROUP_CODE)}
+        no_code = lookup([code not in nibbles for code in patterns], on_tape)
         last = Signal()
         shows = {name: Signal(name=f"shows_{name}") for name in _CONTROLS}
         m.d.sync += [
             self.nibble.valid.eq(self.i.valid),
             nibble.bits.eq(lookup([nibbles.get(code, 0) for code in patterns], on_tape)),
-            nibble.invalid.eq(lookup([code not in nibbles for code in patterns], on_tape)),
+            nibble.invalid.eq(no_code | self.i.payload.silent),
             last.eq(self.i.valid & self.i.payload.last),
             self.counted.eq(last),
         ]
