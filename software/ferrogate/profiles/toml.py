@@ -1,18 +1,16 @@
 """The profile file, which docs/floppy-formats.md describes."""
 
-import codecs
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ferrogate.errors import FileError
+from ferrogate.files.toml import Table, read_toml
 from ferrogate.media.disk import MAX_SIZE_CODE, Encoding
 from ferrogate.media.profile import Profile, TrackFormat
 from ferrogate.model.floppy_track import fitted_layout, revolution_bytes, track_bytes
 
 VERSION = 1
-_MAX_BYTES = 1 << 18
 _SIZE_CODES = {128 << code: code for code in range(MAX_SIZE_CODE + 1)}
 _GAPS = ("index_gap", "index_mark_gap", "identifier_gap", "data_gap")
 _TRACK_KEYS = {"encoding", "rate", "sectors", "size", "first_number", "sequence", "index_mark"}
@@ -20,63 +18,16 @@ _TRACK_KEYS |= set(_GAPS)
 _DISK_KEYS = {"description", "cylinders", "spare_cylinders", "sides", "rpm", "tpi", "fill"}
 
 
-class _Table:
-    """One TOML table, whose faults are reported with its name."""
-
-    def __init__(self, values: Any, where: str, keys: set[str]) -> None:
-        self.where = where
-        if not isinstance(values, dict):
-            raise self.fault("must be a table")
-        if unknown := sorted(values.keys() - keys):
-            raise self.fault(f"has no key {unknown[0]!r}; its keys are {', '.join(sorted(keys))}")
-        self.values: dict[str, Any] = values
-
-    def fault(self, text: str) -> FileError:
-        return FileError(f"{self.where} {text}")
-
-    def number(self, key: str, low: int, high: int, default: int | None = None) -> int:
-        value = self.values.get(key, default)
-        if type(value) is not int or not low <= value <= high:
-            found = "" if value is None else f", not {value!r}"
-            raise self.fault(f"needs {key} = a whole number from {low} to {high}{found}")
-        return value
-
-    def choice(self, key: str, choices: list[Any], default: Any = None) -> Any:
-        value = self.values.get(key, default)
-        value = value.lower() if isinstance(value, str) else value
-        if not any(type(value) is type(choice) and value == choice for choice in choices):
-            raise self.fault(f"needs {key} = one of {', '.join(map(str, choices)).lower()}")
-        return value
-
-
-def _text(path: Path) -> str:
-    with path.open("rb") as file:
-        raw = file.read(_MAX_BYTES + 1)
-    if len(raw) > _MAX_BYTES:
-        raise FileError(f"{path} is larger than {_MAX_BYTES} bytes; is it a profile?")
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Only names and descriptions can hold other than ASCII, so a legacy code page does no harm.
-    text = raw.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    return "\n".join(text.splitlines())
-
-
 def read_profiles(path: Path) -> dict[str, Profile]:
-    try:
-        document = tomllib.loads(_text(path))
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{path} is not valid TOML: {error}") from error
-    version = document.get("version")
-    if type(version) is not int or version != VERSION:
-        mend = "upgrade Ferrogate" if type(version) is int and version > VERSION else "put it first"
-        raise FileError(f"{path} does not say `version = {VERSION}`; {mend}")
-    profiles = _Table(document, str(path), {"version", "profile"}).values.get("profile")
+    document = read_toml(path, VERSION)
+    profiles = Table(document, str(path), {"version", "profile"}).values.get("profile")
     if not isinstance(profiles, dict) or not profiles:
         raise FileError(f"{path} describes no disk; add a table [profile.NAME]")
     return {name: _profile(name, values, path) for name, values in profiles.items()}
 
 
 def _profile(name: str, values: Any, path: Path) -> Profile:
-    table = _Table(values, f"{path}: profile {name}", _DISK_KEYS | _TRACK_KEYS | {"exception"})
+    table = Table(values, f"{path}: profile {name}", _DISK_KEYS | _TRACK_KEYS | {"exception"})
     cylinders, sides = table.number("cylinders", 1, 255), table.number("sides", 1, 2)
     rpm = table.choice("rpm", [300, 360], 300)
     usual = _track_format(table, rpm)
@@ -85,7 +36,7 @@ def _profile(name: str, values: Any, path: Path) -> Profile:
         raise table.fault("must give each exception as [[profile.NAME.exception]]")
     exceptions = {}
     for entry in listed:
-        own = _Table(entry, f"{table.where}, exception,", _TRACK_KEYS | {"cylinder", "side"})
+        own = Table(entry, f"{table.where}, exception,", _TRACK_KEYS | {"cylinder", "side"})
         place = own.number("cylinder", 0, cylinders - 1), own.number("side", 0, sides - 1)
         exceptions[place] = _track_format(own, rpm)
     return Profile(
@@ -102,7 +53,7 @@ def _profile(name: str, values: Any, path: Path) -> Profile:
     )
 
 
-def _track_format(table: _Table, rpm: int) -> TrackFormat:
+def _track_format(table: Table, rpm: int) -> TrackFormat:
     encoding = Encoding(table.choice("encoding", [str(encoding) for encoding in Encoding]))
     rate = 1000 * table.choice("rate", [125, 150, 250, 300, 500, 1000])
     sectors = table.number("sectors", 1, 255)
