@@ -1,0 +1,75 @@
+"""What differs from one tape drive to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ferrogate_gateware.standards.iso5652 import TRACKS
+
+Code = frozenset[str]
+"""The Pertec lines that are asserted for a command, by their names on the cable."""
+
+COMMAND_LINES = ("IREV", "IWRT", "IWFM", "IEDIT", "IERASE")
+DENSITY_LINES = ("IRTH1", "IRTH2")
+ERASE_TO_END = Code({"IWRT", "IWFM", "IEDIT", "IERASE"})
+
+COMMANDS: Mapping[str, Code] = {
+    "read": Code(),
+    "read_reverse": Code({"IREV"}),
+    "write": Code({"IWRT"}),
+    "write_mark": Code({"IWRT", "IWFM"}),
+    "erase": Code({"IWRT", "IWFM", "IERASE"}),
+    "space": Code({"IERASE"}),
+    "space_reverse": Code({"IREV", "IERASE"}),
+    "find_mark": Code({"IWFM", "IERASE"}),
+    "find_mark_reverse": Code({"IREV", "IWFM", "IERASE"}),
+}
+
+
+@dataclass(frozen=True)
+class DriveProfile:
+    """A drive and its wiring. The fields are the keys of a profile file."""
+
+    name: str = "generic"
+    description: str = ""
+    ips: float = 50.0
+    blank_past_eot_inches: float = 36.0
+
+    # The read detectors of a ninetrack transport or of the probe.
+    order: tuple[int, ...] = tuple(range(TRACKS))  # the character's bit on each wire
+    phase_gain: int = 1
+    speed_gain: int = 1
+    glitch: int = 3
+
+    # A ninetrack transport.
+    ramp_inches: float = 0.05
+    head_spacing_inches: float = 0.15
+    marker_inches: float = 1.1  # from the write head to the BOT marker, at the load point
+    inverted: frozenset[str] = frozenset()
+
+    # A Pertec formatter.
+    high_ips: float = 100.0
+    erase_inches: float = 3.5
+    patience_seconds: float = 10.0
+    unload_with_rewind: bool = False
+    commands: Mapping[str, Code] = field(default_factory=lambda: COMMANDS)
+    densities: Mapping[int, Code] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class DriveOptions:
+    """What the user chooses for one run."""
+
+    profile: DriveProfile = field(default_factory=DriveProfile)
+    blank_feet: float = 25.0  # ISO 5652 clause 11.3 allows a gap of 15
+    rewrites: int = 5
+    accept_corrected: bool = False
+
+    # Pertec only.
+    address: int = 0  # the formatter's in bit 2, the drive's in bits 1 and 0
+    high_speed: bool = False
+    density: int | None = None
+    probe: bool = False
+
+    @property
+    def ips(self) -> float:
+        return self.profile.high_ips if self.high_speed else self.profile.ips

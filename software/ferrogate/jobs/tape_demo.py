@@ -1,0 +1,57 @@
+"""A short tape, written through the simulated gateware, scratched, and read back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ferrogate.device.tape.profile import DriveOptions
+from ferrogate.files.simh import read as read_image
+from ferrogate.jobs.tape_drive import SIMULATED_DRIVE, tape_drive
+from ferrogate.jobs.tape_drive_read import ReadPlan, image_tape
+from ferrogate.jobs.tape_drive_sim import save_ribbon
+from ferrogate.jobs.tape_drive_write import BadBlocks, Tally, survey, write_tape
+from ferrogate.media.reel import Block, Record, ReelSummary, TapeMark
+from ferrogate.sim import tape_rig
+from ferrogate.sim.bench import simulate
+from ferrogate.sim.tape_flux import Flaw, Ribbon
+from ferrogate.sim.tape_transport import Mechanism, Transport
+from ferrogate_gateware.link.device import SerialDevice
+from ferrogate_gateware.protocol.link import Interface
+
+_SCRATCHED = (3, 8)
+_LINE = "Block {:d}: nine tracks, and any two of them may be lost. "
+
+
+@dataclass(frozen=True)
+class TapeDemo:
+    written: Tally
+    scratched: tuple[int, ...]  # the tracks, from end to end
+    read: ReelSummary
+    corrected: tuple[int, ...]  # the tracks that the decoder names
+    identical: bool  # the image holds the blocks and marks that were written
+    capture: Path  # of the scratched tape
+    image: Path
+
+
+def demo_design() -> SerialDevice:
+    """What `demo_tape` simulates, for a caller who would compile it ahead."""
+    return tape_rig.design(Interface.NINETRACK)
+
+
+def demo_tape(folder: Path) -> TapeDemo:
+    """Leaves `tape.tbin`, `tape.tap` and its report in `folder`, in place of any older ones."""
+    blocks = [Block(_LINE.format(n).encode() * n**2) for n in range(1, 6)]
+    records: list[Record] = [*blocks, TapeMark(), TapeMark()]
+    capture, image = folder / "tape.tbin", folder / "tape.tap"
+
+    ribbon = Ribbon()
+    transport = Transport(ribbon, Mechanism(), clock_frequency=tape_rig.CLOCK_FREQUENCY)
+    with simulate(demo_design(), transport) as link:
+        drive = tape_drive(link, DriveOptions(SIMULATED_DRIVE))
+        written = write_tape(drive, records, survey(records, BadBlocks.REFUSE))
+        ribbon.flaws.append(Flaw(0, ribbon.length, _SCRATCHED))
+        read = image_tape(drive, image, ReadPlan(marks=2), device="simulated", force=True)
+    save_ribbon(ribbon, capture)
+
+    identical = list(read_image(image)) == records
+    corrected = tuple(sorted(read.faults))
+    return TapeDemo(written, _SCRATCHED, read.summary, corrected, identical, capture, image)

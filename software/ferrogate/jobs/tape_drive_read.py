@@ -1,0 +1,91 @@
+"""Imaging a tape in a drive."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ferrogate.device.tape.drive import TapeDrive
+from ferrogate.device.tape.retries import read_with_retries
+from ferrogate.errors import DeviceError
+from ferrogate.jobs.tape_save import save_reel
+from ferrogate.media.reel import Block, Record, ReelSummary
+from ferrogate.media.status import Progress, Warn, ignore
+
+
+@dataclass(frozen=True)
+class ReadPlan:
+    """Reading always ends at blank tape, and sooner if `marks` or `files` says so."""
+
+    here: bool = False  # begin where the tape stands, not at BOT
+    marks: int | None = None  # tape marks in a row
+    files: int | None = None  # tape marks in all
+    retries: int = 0
+
+
+@dataclass(frozen=True)
+class ReadReel:
+    summary: ReelSummary
+    faults: Counter[int]  # for each track, the blocks in which it was corrected or at fault
+
+
+def read_records(drive: TapeDrive, plan: ReadPlan) -> Iterator[Record]:
+    if plan.here:
+        drive.require_ready()
+    else:
+        drive.rewind()
+    drive.select_density()
+    counting = bool(plan.marks or plan.files)
+    if plan.retries:
+        records = read_with_retries(drive, plan.retries, stop_at_marks=counting)
+    else:
+        records = drive.read(stop_at_marks=counting)
+    count = files = in_a_row = 0
+    for record in records:
+        yield record
+        count += 1
+        files += not isinstance(record, Block)
+        in_a_row = 0 if isinstance(record, Block) else in_a_row + 1
+        if files == plan.files or in_a_row == plan.marks:
+            return
+    if not count:
+        raise DeviceError(
+            "the tape is blank from here on, or the drive gives no signal; "
+            "check --ips, or run `ferrogate doctor`"
+        )
+
+
+def image_tape(
+    drive: TapeDrive,
+    out: Path,
+    plan: ReadPlan,
+    *,
+    device: str | None = None,
+    force: bool = False,
+    warn: Warn = ignore,
+    progress: Progress = ignore,
+) -> ReadReel:
+    """Read the tape into `out` and its report. What came before a failure is saved."""
+    options = drive.options
+    faults: Counter[int] = Counter()
+    provenance: dict[str, Any] = {
+        "device": device,
+        "interface": drive.identity.interface.name.lower(),
+        "drive": options.profile.name,
+        "ips": options.ips,
+        "blank_feet": options.blank_feet,
+        **asdict(plan),
+    }
+
+    def watched() -> Iterator[Record]:
+        done = 0
+        for record in read_records(drive, plan):
+            yield record
+            if isinstance(record, Block):
+                faults.update(record.tracks)
+                done += len(record.data)
+                progress(done, None)
+
+    summary = save_reel(watched(), out, provenance, force=force, warn=warn, warnings=drive.warnings)
+    return ReadReel(summary, faults)
