@@ -58,12 +58,12 @@ class Corrector(wiring.Component):
     mended in the last. In order of preference, the group is:
 
     1. left alone, if parity and ECC agree;
-    2. mended on one track, if that explains everything, and the track is a suspect or there are
-       fewer than two;
+    2. mended on one track, if that explains everything, unless 3 or 4 points at two others: errors
+       on two tracks often look like errors on a third;
     3. mended on the two suspects;
-    4. mended on the two tracks that the suspects make up with those in `doubt`, or failing that
-       with those at fault since the last RESYNC burst (13.1);
-    5. passed on as it is, with `failed`: so always if there is a third suspect.
+    4. mended on the two tracks that the suspects make up with those in `doubt`;
+    5. mended on the two that they make up with those at fault since the last RESYNC burst (13.1);
+    6. passed on as it is, with `failed`. Among three suspects no pair is ever chosen.
 
     Members
     -------
@@ -117,7 +117,7 @@ class Corrector(wiring.Component):
         pair, two_or_more, three_or_more = Signal(TRACKS), Signal(), Signal()
         m.d.sync += Cat(two_or_more, three_or_more).eq(Cat(_count_to_three(pair)))
         is_pair = two_or_more & ~three_or_more
-        few_suspects = Signal()
+        pointed = Signal()  # the pointers rule out a lone error on any other track
 
         step = Signal(range(GROUP_CHARACTERS))
         final_step = step == GROUP_CHARACTERS - 1
@@ -142,10 +142,16 @@ class Corrector(wiring.Component):
             with m.State("Sum"):
                 m.d.comb += [rotates.eq(1), s2.step.eq(1)]
                 m.d.sync += [s1.eq(Cat(~characters[0].xor(), s1)), step.eq(step + 1)]
+                # Meanwhile try weaker pointers; each choice takes two clocks to count.
                 with m.If(step == 1):
-                    m.d.sync += few_suspects.eq(~two_or_more)
-                with m.If(step[0] & ~step[2] & ~is_pair):
-                    m.d.sync += pair.eq(suspects | Mux(step[1], since_resync, doubted))
+                    m.d.sync += pointed.eq(two_or_more)
+                    with m.If(~is_pair):
+                        m.d.sync += pair.eq(suspects | doubted)
+                with m.If(step == 3):
+                    with m.If(is_pair):
+                        m.d.sync += pointed.eq(1)
+                    with m.Else():
+                        m.d.sync += pair.eq(suspects | since_resync)
                 with m.If(final_step):
                     m.next = "Divide"
 
@@ -153,7 +159,7 @@ class Corrector(wiring.Component):
             with m.State("Divide"):
                 m.d.comb += [s2.backward.eq(1), s2.step.eq(1)]
                 m.d.sync += [
-                    may_stand_alone.eq(few_suspects | (probed & suspects).any()),
+                    may_stand_alone.eq(~pointed | (probed & Mux(is_pair, pair, suspects)).any()),
                     in_pair.eq((probed & pair).any()),
                 ]
                 m.next = "Compare"

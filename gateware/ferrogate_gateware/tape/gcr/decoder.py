@@ -20,8 +20,10 @@ class GcrDecoder(wiring.Component):
     Each record between two gaps gives its bytes on `data`, if it is a block, and then exactly one
     `verdict`. A block that could not be framed is a bad block of no bytes. Noise gives nothing.
 
-    The verdict on a block comes while its postamble is still passing. A tape mark's comes 0.03 in
-    after its end; all others, and that of a block whose end was not found, 0.12 in after.
+    Latency: a byte comes at most 15 cells after its group has passed on every track, or 25 if it
+    is in the residual group. The verdict on a block comes while its postamble is still passing. A
+    tape mark's comes 0.03 in after its end; all others, and that of a block whose end was not
+    found, 0.12 in after.
 
     Members
     -------

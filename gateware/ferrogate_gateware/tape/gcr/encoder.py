@@ -155,6 +155,9 @@ class GcrEncoder(wiring.Component):
     The last row of a block or pattern returns every track to the erased state (5.7, 10.1), so give
     a burst an even length. To abandon a block, reset encoder and driver with `ResetInserter`.
 
+    Latency: the first row comes two clocks after a request. A block's first byte is not taken until
+    the preamble has gone out, 85 rows later.
+
     Bytes are taken seven at a time, between two rows, at most one every other clock. At 40 clocks
     a cell the source must offer one every 6 clocks or sooner, or the driver runs dry.
 

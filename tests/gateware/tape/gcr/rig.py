@@ -2,18 +2,60 @@
 
 import functools
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pytest
+from amaranth.hdl import Module, Signal
+from amaranth.lib import fifo, wiring
+from amaranth.lib.wiring import In, Out
 
 from ferrogate.sim.harness import Harness
 from ferrogate_gateware.standards import iso5652 as iso
 from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
-from ferrogate_gateware.tape.gcr.payloads import Kind, Quality, Verdict, cell_period
+from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
+from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+from ferrogate_gateware.tape.gcr.payloads import (
+    PERIOD_BITS,
+    Kind,
+    Pattern,
+    Quality,
+    Request,
+    Verdict,
+    cell_period,
+)
 
 VECTORS = Path(__file__).parents[3] / "vectors"
+QUEUE = 513  # requests: more than can be written between two refills
+LEAD = 60  # cells before the first transition
 GAP = 1200  # cells: shorter than on tape, but enough for any verdict
+GROUP_COUNTS = [
+    0,
+    1,
+    2,
+    157,
+    158,
+    159,
+    *(pytest.param(n, marks=pytest.mark.slow) for n in (315, 316, 317, 474, 475)),
+]
+
+both_ways = pytest.mark.parametrize("reverse", [False, True], ids=["forward", "backward"])
+
+
+def random_bytes(length):
+    return np.random.default_rng(length).bytes(length)
+
+
+def length_class(groups):
+    """A block of each length that has this many data groups."""
+    return [random_bytes(length) for length in range(max(7 * groups, 1), 7 * groups + 7)]
+
+
+def silence(rows, tracks, start=0, stop=None):
+    rows = rows.copy()
+    rows[start:stop] &= sum(1 << bit for t, bit in iso.BIT_OF_TRACK.items() if t not in tracks)
+    return rows
 
 
 def vectors(name):
@@ -32,6 +74,9 @@ class Found:
     quality: Quality = Quality.GOOD
     data: bytes = b""
     tracks: frozenset = frozenset()  # ISO numbers
+    # In cells from the first transition played.
+    byte_times: np.ndarray = field(default=None, compare=False, repr=False)
+    verdict_time: float = field(default=None, compare=False, repr=False)
 
     @property
     def trusted(self):
@@ -52,51 +97,150 @@ def spaced(*recordings, gap=GAP):
 
 
 @functools.cache
-def _harness():
-    return Harness(GcrDecoder())
+def harness_of(component):
+    return Harness(component())
 
 
-def read(times, *, reverse=False, clock=48e6, ips=125, lead=60, tail=GAP, **settings):
-    """The records that the decoder finds in nine arrays of times, given in nominal cells."""
-    harness, clocks_per_cell = _harness(), clock / (ips * iso.CELLS_PER_INCH)
-    ports = GcrDecoder.__annotations__
-    settings |= {"cell_period": cell_period(clock, ips), "reverse": reverse, "enable": 0}
-    for name in "phase_gain", "speed_gain", "glitch":
-        settings.setdefault(name, ports[name].init)
-    for name, value in settings.items():
-        harness.set(name, value)
-    harness.set("lines", 0)
-    harness.run(round(2 * clocks_per_cell))
-    harness.set("enable", 1)
-    harness.forget_changes()
+class Playback:
+    """Schedules nine arrays of times, given in nominal cells, on the decoder's lines."""
 
-    cells = np.concatenate(times) * (-1 if reverse else 1)
-    order = cells.argsort(kind="stable")
-    toggles = np.repeat(1 << np.arange(9), [len(track) for track in times])[order]
-    cells = cells[order] - cells[order[:1]] + lead
-    cycles = harness.cycle + np.rint(cells * clocks_per_cell).astype(np.int64)
-    harness.schedule("lines", cycles, np.bitwise_xor.accumulate(toggles))
-    before = {port: harness.get(f"{port}.payload") for port in ("data", "verdict")}
-    harness.run(round((cells.max(initial=0) + tail) * clocks_per_cell))
+    def __init__(self, times, *, reverse=False, clock=48e6, ips=125, **settings):
+        self.harness = harness = harness_of(GcrDecoder)
+        self._clocks_per_cell = clock / (ips * iso.CELLS_PER_INCH)
+        ports = GcrDecoder.__annotations__
+        defaults = {name: ports[name].init for name in ("phase_gain", "speed_gain", "glitch")}
+        motion = {"cell_period": cell_period(clock, ips), "reverse": reverse}
+        for name, value in (defaults | settings | motion | {"enable": 0, "lines": 0}).items():
+            harness.set(name, value)
+        harness.run(round(2 * self._clocks_per_cell))
+        harness.set("enable", 1)
+        harness.forget_changes()
+        self._reverse = reverse
+        self._before = {port: harness.get(f"{port}.payload") for port in ("data", "verdict")}
 
-    def transfers(port):
-        edges, levels = harness.changes(f"{port}.valid")
-        assert np.all(edges[levels == 0] - edges[levels == 1] == 1)
-        when, values = harness.changes(f"{port}.payload")
+        cells = np.concatenate(times) * (-1 if reverse else 1)
+        order = cells.argsort(kind="stable")
+        toggles = np.repeat(1 << np.arange(9), [len(track) for track in times])[order]
+        cells = cells[order] - cells[order[:1]]
+        self.length = cells.max(initial=0)
+        self._origin = harness.cycle + round(LEAD * self._clocks_per_cell)
+        cycles = self._origin + np.rint(cells * self._clocks_per_cell).astype(np.int64)
+        harness.schedule("lines", cycles, np.bitwise_xor.accumulate(toggles))
+
+    def run_to(self, cell):
+        self.harness.run(self._origin + round(cell * self._clocks_per_cell) - self.harness.cycle)
+
+    def _transfers(self, port):
+        edges, levels = self.harness.changes(f"{port}.valid")
         strobes = edges[levels == 1]
-        return strobes, np.append(before[port], values)[when.searchsorted(strobes, "right")]
+        assert np.all(edges[levels == 0] - strobes == 1)
+        when, values = self.harness.changes(f"{port}.payload")
+        payloads = np.append(self._before[port], values)[when.searchsorted(strobes, "right")]
+        return (strobes - self._origin) / self._clocks_per_cell, payloads
 
-    (byte_cycles, data), (ends, verdicts) = transfers("data"), transfers("verdict")
-    *blocks, unclaimed = np.split(data.astype(np.uint8), byte_cycles.searchsorted(ends))
-    assert not len(unclaimed), "bytes came without a verdict"
-    found = []
-    for block, bits in zip(blocks, verdicts, strict=True):
-        verdict = Verdict.from_bits(int(bits))
-        tracks = frozenset(t for bit, t in enumerate(iso.TRACK_OF_BIT) if verdict.tracks >> bit & 1)
-        in_order = block[::-1] if reverse else block
-        found.append(Found(verdict.kind, verdict.quality, in_order.tobytes(), tracks))
-    return found[::-1] if reverse else found
+    def finish(self, tail=GAP):
+        """The records found, and their bytes, in the order of the tape."""
+        self.run_to(self.length + tail)
+        (times, data), (ends, verdicts) = self._transfers("data"), self._transfers("verdict")
+        *blocks, unclaimed = np.split(np.arange(len(data)), times.searchsorted(ends))
+        assert not len(unclaimed), "bytes came without a verdict"
+        step, found = -1 if self._reverse else 1, []
+        for block, end, bits in zip(blocks, ends, verdicts, strict=True):
+            verdict = Verdict.from_bits(int(bits))
+            tracks = frozenset(
+                t for t, bit in iso.BIT_OF_TRACK.items() if verdict.tracks >> bit & 1
+            )
+            content = data[block][::step].astype(np.uint8).tobytes()
+            found.append(Found(verdict.kind, verdict.quality, content, tracks, times[block], end))
+        return found[::step]
+
+
+def read(times, **options):
+    return Playback(times, **options).finish()
 
 
 def read_rows(rows, *, skew=0.0, **options):
     return read(transitions(rows, skew=skew), **options)
+
+
+class Writer(wiring.Component):
+    """Encoder and driver, fed from a queue that offers a request every `interval` clocks."""
+
+    request: In(Request)
+    push: In(1)
+    interval: In(8)
+    cell_period: In(PERIOD_BITS)
+    lines: Out(iso.TRACKS)
+    underrun: Out(1)
+    queued: Out(range(QUEUE + 1))
+    busy: Out(1)
+
+    def elaborate(self, platform):
+        m = Module()
+        width = len(self.request.as_value())
+        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=width, depth=QUEUE)
+        m.submodules.encoder = encoder = GcrEncoder()
+        m.submodules.driver = driver = NrziDriver()
+        wiring.connect(m, encoder.o, driver.i)
+        pause = Signal.like(self.interval)
+        with m.If(pause):
+            m.d.sync += pause.eq(pause - 1)
+        with m.Elif(encoder.i.valid & encoder.i.ready):
+            m.d.sync += pause.eq(self.interval - 1)
+        m.d.comb += [
+            queue.w_data.eq(self.request),
+            queue.w_en.eq(self.push),
+            queue.r_en.eq(encoder.i.ready & (pause == 0)),
+            encoder.i.valid.eq(queue.r_rdy & (pause == 0)),
+            encoder.i.payload.eq(queue.r_data),
+            driver.cell_period.eq(self.cell_period),
+            self.lines.eq(driver.lines),
+            self.underrun.eq(driver.underrun),
+            self.queued.eq(queue.level),
+            self.busy.eq(driver.busy),
+        ]
+        return m
+
+
+def _requests(item):
+    if not isinstance(item, bytes):
+        return [Request.const({"pattern": item[0], "cells": item[1]}).as_bits()]
+    fields = Request.as_shape()
+    words = np.frombuffer(item, np.uint8).astype(int) << fields["data"].offset
+    words[-1] |= 1 << fields["last"].offset
+    return words | Pattern.BYTE.value
+
+
+class Underrun(Exception):
+    pass
+
+
+def write(*items, clock=48e6, ips=125, interval=1):
+    """The rows that the write lines record, from the first transition to the last.
+
+    An item is a block's bytes, or a pattern and its length. Every transition must be on time.
+    """
+    harness, period = harness_of(Writer), cell_period(clock, ips)
+    words = np.concatenate([_requests(item) for item in items])
+    harness.set("interval", interval)
+    harness.set("cell_period", period)
+    harness.run(1100)  # the last period may have been a long one
+    harness.forget_changes()
+    deadline = harness.cycle + 20_000_000
+    while len(words) or harness.get("queued") or harness.get("busy"):
+        assert harness.cycle < deadline, "the encoder does not finish"
+        refill, words = np.split(words, [QUEUE - harness.get("queued")])
+        harness.schedule("request", harness.cycle + np.arange(len(refill)), refill)
+        harness.schedule("push", harness.cycle + np.array([0, len(refill)]), [1, 0])
+        harness.run(20_000)
+    harness.run(2)
+    if len(harness.changes("underrun")[0]):
+        raise Underrun
+
+    cycles, levels = harness.changes("lines")
+    cells = np.rint((cycles - cycles[0]) * 64 / period).astype(int)
+    assert np.abs(cycles - cycles[0] - cells * period / 64).max() < 1
+    assert levels[-1] == 0, "the tape is not left in the erased state"
+    rows = np.zeros(cells[-1] + 1, int)
+    rows[cells] = levels ^ np.append(0, levels[:-1])
+    return rows

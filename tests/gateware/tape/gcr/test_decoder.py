@@ -1,0 +1,280 @@
+"""Blocks, whole and damaged, through the whole decoder at 125 in/s and 48 MHz."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from ferrogate.files import simh
+from ferrogate.media.reel import Block
+from ferrogate.model import gcr
+from ferrogate.model import gcr_checks as checks
+from ferrogate_gateware.standards import iso5652 as iso
+from ferrogate_gateware.tape.gcr.payloads import Kind, Pattern, Quality
+from tests.benchmarks.gcr_damage import count_outcomes
+from tests.gateware.tape.gcr import rig
+from tests.gateware.tape.gcr.rig import Found, both_ways, random_bytes, read_rows, silence
+
+FIRST_GROUP = 85  # rows
+RESYNC = FIRST_GROUP + 1580
+
+
+def good(data):
+    return [Found(Kind.BLOCK, Quality.GOOD, data)]
+
+
+def corrected(data, tracks):
+    return [Found(Kind.BLOCK, Quality.CORRECTED, data, frozenset(tracks))]
+
+
+def only_trusted_data(found):
+    [record] = found
+    return record.data if record.trusted else None
+
+
+@both_ways
+@pytest.mark.parametrize("name", ["iso5652-blocks.json", "ladder-blocks.json"])
+def test_every_vector(name, reverse):
+    blocks, rows = zip(*rig.vectors(name), strict=True)
+    found = read_rows(rig.spaced(*rows, gap=100), skew=6.0, reverse=reverse)
+    assert found == [Found(Kind.BLOCK, data=data) for data in blocks]
+
+
+@both_ways
+@pytest.mark.parametrize("groups", rig.GROUP_COUNTS)
+def test_reads_every_length_class_from_the_model(groups, reverse):
+    blocks = rig.length_class(groups)
+    found = read_rows(rig.spaced(*map(gcr.encode_block, blocks), gap=100), reverse=reverse)
+    assert found == [Found(Kind.BLOCK, data=data) for data in blocks]
+
+
+@pytest.mark.slow
+@both_ways
+def test_a_block_of_64_kib(reverse):
+    data = random_bytes(65536)
+    assert read_rows(rig.write(data), skew=6.0, reverse=reverse) == good(data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["gcr-long-blocks", "gcr-43-blocks", "ansi-labels"])
+def test_real_tapes_through_encoder_and_decoder(samples, name):
+    records = list(simh.read(samples / "tape" / f"{name}.tap"))
+    mark, gap = (Pattern.TAPE_MARK, 320), (Pattern.ERASE, 400)
+    items = [i for r in records for i in (r.data if isinstance(r, Block) else mark, gap)]
+    rows = rig.write(*items)
+    expected = [
+        Found(Kind.BLOCK, data=r.data) if isinstance(r, Block) else Found(Kind.TAPE_MARK)
+        for r in records
+    ]
+    assert read_rows(rows, skew=6.0) == read_rows(rows, skew=6.0, reverse=True) == expected
+
+
+@both_ways
+@pytest.mark.parametrize("late", [1, 3, 5, 6, 8])
+def test_nine_cells_of_skew(late, reverse):
+    data = random_bytes(1150)
+    skew = 9.0 * (np.random.default_rng(late).permutation(9) < late)
+    assert read_rows(gcr.encode_block(data), skew=skew, reverse=reverse) == good(data)
+
+
+@pytest.mark.parametrize("speed", [0.85, 1.15])
+def test_follows_the_tapes_speed(speed):
+    data = random_bytes(300)
+    assert rig.read([t / speed for t in rig.transitions(gcr.encode_block(data))]) == good(data)
+
+
+@pytest.mark.parametrize(("clock", "ips"), [(48e6, 12.5), (24e6, 66.3), (100e6, 45)])
+def test_other_speeds(clock, ips):
+    data = random_bytes(100)
+    assert read_rows(gcr.encode_block(data), skew=8.0, clock=clock, ips=ips) == good(data)
+
+
+def test_low_gains_stand_more_jitter_and_high_gains_more_flutter():
+    data = random_bytes(1000)
+    rows = gcr.encode_block(data)
+    jittered = rig.transitions(rows, jitter=0.135, rng=np.random.default_rng(1))
+    fluttering = [t + 2.5 * np.sin(t / 25) for t in rig.transitions(rows)]
+    low, high = {"phase_gain": 2, "speed_gain": 3}, {"phase_gain": 0, "speed_gain": 0}
+    assert only_trusted_data(rig.read(jittered, **low)) == data
+    assert only_trusted_data(rig.read(jittered, **high)) is None
+    assert only_trusted_data(rig.read(fluttering, **high)) == data
+    assert only_trusted_data(rig.read(fluttering, **low)) is None
+
+
+def test_the_glitch_filter():
+    data = random_bytes(200)
+    spikes = np.arange(100, 300, 7) + np.array([[0.4], [0.53]])
+    times = [np.sort(np.append(t, spikes)) for t in rig.transitions(gcr.encode_block(data))]
+    assert rig.read(times, glitch=6) == good(data)
+    assert only_trusted_data(rig.read(times, glitch=0)) is None
+
+
+def test_any_two_dead_tracks_are_mended():
+    data = random_bytes(150)
+    for index, tracks in enumerate(combinations(range(1, 10), 2)):
+        rows = silence(gcr.encode_block(data), tracks)
+        assert read_rows(rows, skew=6.0, reverse=index % 2) == corrected(data, tracks)
+
+
+@both_ways
+def test_one_track_is_mended_without_a_pointer(reverse):
+    data = random_bytes(80)
+    for track in range(1, 10):
+        groups = gcr.block_groups(data)
+        groups[track, 2:5] ^= gcr.track_mask([track])
+        assert read_rows(gcr.frame_groups(groups), reverse=reverse) == corrected(data, [track])
+
+
+@both_ways
+def test_a_dropout_that_leaves_valid_codes_at_its_edge_still_points(reverse):
+    """Only the last cell of a group is lost, on two tracks, while a third has rough timing."""
+    for length in range(100, 112):
+        data = random_bytes(length)
+        times = rig.transitions(gcr.encode_block(data))
+        start = FIRST_GROUP + 49 if not reverse else FIRST_GROUP + 21
+        for bit in 0, 6:
+            times[bit] = times[bit][(times[bit] < start) | (times[bit] >= start + 30)]
+        rough = times[3].searchsorted(FIRST_GROUP + (55 if reverse else 45))
+        times[3][rough] += 0.42
+        assert only_trusted_data(rig.read(times, reverse=reverse)) == data
+
+
+@both_ways
+def test_slipped_tracks_rejoin_at_resync_and_two_others_may_fail(reverse):
+    data = random_bytes(2000)
+    times = rig.transitions(silence(gcr.encode_block(data), (4, 9), RESYNC + 20, RESYNC + 90))
+    for track, slip in (1, 1), (2, -2):
+        cells = times[iso.BIT_OF_TRACK[track]]
+        cells = cells[(cells < 900) | (cells > 960)]
+        times[iso.BIT_OF_TRACK[track]] = cells + slip * (cells > 900)
+    assert rig.read(times, reverse=reverse) == corrected(data, (1, 2, 4, 9))
+
+
+@both_ways
+def test_tracks_that_missed_the_preamble_join_at_resync(reverse):
+    data = random_bytes(2000)
+    rows = silence(silence(gcr.encode_block(data), (3, 5), 0, RESYNC - 30), (6, 7), RESYNC + 50)
+    assert read_rows(rows, skew=6.0, reverse=reverse) == corrected(data, (3, 5, 6, 7))
+
+
+@both_ways
+@pytest.mark.parametrize("control", [iso.SYNC, iso.MARK_1, iso.MARK_2])
+def test_two_tracks_cannot_forge_a_control_subgroup(control, reverse):
+    data, forgers = random_bytes(200), gcr.track_mask([2, 7])
+    rows = gcr.encode_block(data)
+    for row, cell in enumerate(f"{control:05b}" * 2, FIRST_GROUP + 50):
+        rows[row] = rows[row] & (511 ^ forgers) | forgers * int(cell)
+    assert read_rows(rows, reverse=reverse) == corrected(data, (2, 7))
+
+
+@both_ways
+@pytest.mark.parametrize("tracks", [(1, 5, 9), range(1, 10)])
+def test_a_block_beyond_the_code_keeps_its_other_bytes(tracks, reverse):
+    data = random_bytes(700)
+    rows = silence(gcr.encode_block(data), tracks, FIRST_GROUP + 102, FIRST_GROUP + 158)
+    [block] = read_rows(rows, reverse=reverse)
+    assert (block.quality, block.tracks) == (Quality.BAD, set(tracks))
+    assert block.data[:70] + block.data[112:] == data[:70] + data[112:]
+
+
+def test_a_long_dropout_on_every_track_does_not_split_a_block():
+    data = random_bytes(1000)
+    [block] = read_rows(silence(gcr.encode_block(data), range(1, 10), 300, 1200))
+    assert (block.quality, block.data[:140]) == (Quality.BAD, data[:140])
+
+
+def with_right_ecc(groups):
+    groups[:, 7] = checks.with_parity(checks.check_sum(iso.ECC, groups[:, :7]))
+    return gcr.frame_groups(groups)
+
+
+def with_right_crc(groups):
+    """For a block with an odd number of data groups."""
+    groups[-1, :6] = checks.check_sum(iso.CRC, groups[:-1, :7].ravel())
+    return groups
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("place", "flips"),
+    [
+        pytest.param((3, 2), 0x03, id="data"),
+        pytest.param((-2, 5), 0x03, id="padding"),
+        pytest.param((-2, 6), 0x03, id="auxiliary CRC"),
+        pytest.param((-1, slice(6)), 0x03, id="CRC"),
+        pytest.param((-1, 0), 0x03, id="first copy"),
+        pytest.param((-1, 5), 0x03, id="last copy"),
+        pytest.param((-1, 6), 0x06, id="R2"),
+        pytest.param((-1, 6), 0x1A0 ^ 0x100, id="R1"),
+    ],
+)
+def test_each_check_is_made_on_its_own(place, flips, reverse):
+    data = random_bytes(80)
+    groups = with_right_crc(gcr.block_groups(data))
+    assert read_rows(with_right_ecc(groups), reverse=reverse) == good(data)
+    groups[place] ^= flips
+    if place[0] != -1:
+        with_right_crc(groups)
+    [block] = read_rows(with_right_ecc(groups), reverse=reverse)
+    assert (block.quality, block.tracks) == (Quality.BAD, set())
+
+
+@both_ways
+def test_right_crcs_do_not_excuse_a_group_that_cannot_be_mended(reverse):
+    data = random_bytes(80)
+    groups = gcr.block_groups(data)
+    groups[4, 7] ^= gcr.track_mask([1, 2])
+    assert read_rows(gcr.frame_groups(groups), reverse=reverse) == [
+        Found(Kind.BLOCK, Quality.BAD, data)
+    ]
+
+
+@both_ways
+def test_a_resync_burst_out_of_place_is_bad(reverse):
+    """As it is when groups have been lost whose sums happen to cancel."""
+    data = random_bytes(2400)
+    rows, burst = gcr.encode_block(data), slice(RESYNC, RESYNC + 20)
+    moved = np.insert(np.delete(rows, burst), RESYNC - 10, rows[burst])
+    assert only_trusted_data(read_rows(moved, reverse=reverse)) is None
+
+
+@both_ways
+def test_a_block_cut_short_keeps_its_place_and_spares_the_next(reverse):
+    data = random_bytes(60)
+    rows = gcr.encode_block(data)
+    for stop in range(120, len(rows) - 85, 13):
+        first, cut, last = read_rows(rig.spaced(rows, rows[:stop], rows), reverse=reverse)
+        assert [first, last] == good(data) * 2
+        assert (cut.kind, cut.quality) == (Kind.BLOCK, Quality.BAD)
+
+
+def test_latency():
+    data = random_bytes(7 * 20 + 3)
+    rows = gcr.encode_block(data)
+    [block] = read_rows(rows)
+    group_ends = FIRST_GROUP + 10 * (np.arange(len(data)) // 7) + 9
+    delays = block.byte_times - group_ends
+    assert delays[:-3].max() <= 15
+    assert delays[-3:].max() - iso.SUBGROUP_CELLS <= 25  # the END MARK lies between
+    assert block.verdict_time < len(rows)
+
+
+def test_disabling_drops_the_record_in_progress():
+    data = random_bytes(40)
+    playback = rig.Playback(rig.transitions(rig.spaced(gcr.tape_mark(), gcr.encode_block(data))))
+    playback.run_to(300)
+    assert playback.harness.get("busy")
+    assert playback.harness.get("locked") == gcr.track_mask([1, 2, 4, 5, 7, 8])
+    playback.harness.set("enable", 0)
+    playback.run_to(400)
+    assert not playback.harness.get("busy")
+    playback.harness.set("enable", 1)
+    assert playback.finish() == good(data)
+
+
+@pytest.mark.parametrize("blocks", [100, pytest.param(1000, marks=pytest.mark.slow)])
+def test_randomly_damaged_blocks_are_right_or_flagged(blocks):
+    outcomes = count_outcomes(blocks, seed=blocks)
+    assert {outcome for _, outcome in outcomes} == {"right", "flagged"}
+    assert outcomes["within", "right"] > 3 * outcomes["within", "flagged"]
+    assert outcomes["beyond", "flagged"] > blocks // 4
