@@ -19,6 +19,7 @@ from ferrogate.media.status import Warn
 from ferrogate.model.floppy_clock import count_runs, likely_clocks
 from ferrogate.model.floppy_code import Slots, slots_from_runs
 from ferrogate.model.floppy_disk import flux_disk
+from ferrogate.model.floppy_fields import find_clock
 
 _HEADER = struct.Struct("<8sBBBBHHBBH")
 _VERSION_1, _VERSION_3 = b"HXCPICFE", b"HXCHFEV3"
@@ -107,17 +108,16 @@ class Cells(NamedTuple):
 
 def to_cells(flux: Flux) -> Cells | None:
     """The first revolution, each interval rounded to whole slots; None if there is no flux."""
-    start, end = flux.index[:2] if len(flux.index) > 1 else (0, flux.length)
-    times = flux.times[(flux.times >= start) & (flux.times < end)] - start
-    revolution = Flux(times, flux.index[:0], int(end - start), flux.tick_rate)
+    revolution = flux.first_revolution()
     if not (clocks := likely_clocks(revolution)):
         return None
-    clock = clocks[0]
+    found = find_clock(revolution, clocks)
+    clock = found.clock if found else clocks[0]
     ticks = clock.slot * flux.tick_rate
     if revolution.length > 8 * _MAX_SIDE_BYTES * ticks:
         raise FileError("a track has more cells than an HFE file can hold; use SCP")
     slots = slots_from_runs(count_runs(revolution, clock, 8 * _MAX_SIDE_BYTES))
-    slots = np.pad(slots, (0, int((revolution.length - times[-1]) / ticks)))
+    slots = np.pad(slots, (0, int((revolution.length - revolution.times[-1]) / ticks)))
     if clock.encoding is Encoding.MFM:
         return Cells(slots, clock.encoding, clock.rate // 1000)
     doubled = np.zeros(2 * len(slots), np.uint8)

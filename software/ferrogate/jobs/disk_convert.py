@@ -1,39 +1,82 @@
 """Floppy captures and images to one disk, and that to a file."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from ferrogate.errors import FileError
-from ferrogate.files.registry import open_medium
+from ferrogate.files import floppy_containers as floppy
+from ferrogate.files.registry import floppy_container, open_medium
 from ferrogate.jobs.disk_files import check_output, describe_input, save_bad_readings, save_disk
 from ferrogate.media.disk import Disk
-from ferrogate.media.flux import FluxDisk
+from ferrogate.media.flux import FluxDisk, LazyTracks
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
-from ferrogate.media.status import Progress, Warn, ignore
-from ferrogate.model.floppy_merge import merge_disks
-from ferrogate.model.floppy_places import complete_disk, double_stepped, undo_double_step
-from ferrogate.recovery.floppy import decode_disk
+from ferrogate.media.status import Progress, Status, Warn, ignore
+from ferrogate.model.floppy_places import complete_disk
+from ferrogate.profiles import match_profile
+from ferrogate.recovery.floppy_disk import decode_disk
+from ferrogate.recovery.floppy_foreign import why_no_sectors
+
+Medium = Disk | FluxDisk
 
 
-def _open(path: Path, profile: Profile | None, tracks: Selection, warn: Warn) -> Disk | FluxDisk:
+def _open(path: Path, profile: Profile | None, tracks: Selection, warn: Warn) -> Medium:
     medium = open_medium(path, warn=warn, profile=profile, tracks=tracks)
-    if not isinstance(medium, Disk | FluxDisk):
+    if not isinstance(medium, Medium):
         raise FileError(f"{path} is of a tape, not of a floppy disk; convert it to .tap or .aws")
     return medium
 
 
+def _is_empty(disk: Disk) -> bool:
+    return all(sector.inferred for sector in disk.sectors())
+
+
+def _why_empty(medium: Medium, tracks: Selection) -> str:
+    chosen = [place for place in medium.tracks if place in tracks]
+    if not chosen:
+        return "it has none of these tracks"
+    if isinstance(medium, Disk):
+        return "its tracks are empty"
+    return why_no_sectors(medium.tracks[chosen[len(chosen) // 4]])
+
+
+def _decode(
+    media: Sequence[Medium],
+    profile: Profile | None,
+    tracks: Selection,
+    recover: bool,
+    warn: Warn,
+    progress: Progress,
+) -> Disk:
+    found = decode_disk(*media, tracks=tracks, recover=recover, progress=progress)
+    disk = complete_disk(found, profile, tracks, warn=warn)
+    sectors = list(disk.sectors())
+    if profile and (seen := match_profile(found.tracks)) and any(s.inferred for s in sectors):
+        if (seen.track.numbers, seen.track.capacity) != (
+            profile.track.numbers,
+            profile.track.capacity,
+        ):
+            warn(f"the disk looks like {seen.name}, not {profile.name}; is --format right?")
+    if len(media) > 1 and 4 * sum(s.status is Status.CONFLICT for s in sectors) > len(sectors):
+        warn("the inputs disagree on over a quarter of their sectors; are they of the same disk?")
+    return disk
+
+
 def decode_medium(
-    *media: Disk | FluxDisk,
+    *media: Medium,
     profile: Profile | None = None,
     tracks: Selection = ALL_TRACKS,
     recover: bool = True,
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
-    disks = [decode_disk(m) if isinstance(m, FluxDisk) else m for m in media]
-    disks = [undo_double_step(d) if double_stepped(d.tracks) else d for d in disks]
-    return complete_disk(merge_disks(*disks), profile, tracks, warn=warn)
+    """One disk from readings of it, with a `missing` sector wherever one ought to be."""
+    disk = _decode(media, profile, tracks, recover, warn, progress)
+    if _is_empty(disk):
+        warn(f"no sectors: {_why_empty(media[0], tracks)}")
+    return disk
 
 
 def read_disk(
@@ -45,8 +88,21 @@ def read_disk(
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
+    """The disk that these files are captures or images of."""
     media = [_open(path, profile, tracks, warn) for path in inputs]
-    return decode_medium(*media, profile=profile, tracks=tracks, warn=warn, progress=progress)
+    return decode_medium(
+        *media, profile=profile, tracks=tracks, recover=recover, warn=warn, progress=progress
+    )
+
+
+def _chosen_flux(media: Sequence[Medium], tracks: Selection) -> FluxDisk | None:
+    """A single capture goes into a flux file as it is; merged readings are recorded anew."""
+    [medium, *others] = media
+    if others or not isinstance(medium, FluxDisk):
+        return None
+    held = medium.tracks
+    loaders = {place: partial(held.__getitem__, place) for place in held if place in tracks}
+    return FluxDisk(LazyTracks(loaders), medium.truncated) if loaders else None
 
 
 def convert_disk(
@@ -61,10 +117,28 @@ def convert_disk(
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
+    """Write `out`, in the format of its suffix, and `OUT.report.json`."""
     check_output(out, force=force)
-    disk = read_disk(inputs, profile=profile, tracks=tracks, warn=warn, progress=progress)
-    provenance = {"inputs": [describe_input(path) for path in inputs]}
-    save_disk(disk, out, provenance, profile=profile, force=force, warn=warn)
+    warnings: list[str] = []
+
+    def note(message: str) -> None:
+        warnings.append(message)
+        warn(message)
+
+    media = [_open(path, profile, tracks, note) for path in inputs]
+    flux = _chosen_flux(media, tracks) if floppy_container(out) in floppy.FLUX_CONTAINERS else None
+    with ThreadPoolExecutor(1) as aside:
+        described = aside.map(describe_input, inputs)
+        disk = _decode(media, profile, tracks, recover, note, progress)
+        provenance = {"inputs": list(described)}
+    if _is_empty(disk):
+        why = _why_empty(media[0], tracks)
+        if not flux:
+            raise FileError(f"{inputs[0]} has no sectors to convert: {why}")
+        note(f"no sectors: {why}")
     if bad_readings:
         save_bad_readings(disk, bad_readings)
+    save_disk(
+        disk, out, provenance, profile=profile, flux=flux, force=force, warn=warn, warnings=warnings
+    )
     return disk

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ from ferrogate.files import disk_report, img
 from ferrogate.files import floppy_containers as floppy
 from ferrogate.files.output import new_file, refuse_existing
 from ferrogate.files.registry import floppy_container, open_medium, save_floppy
-from ferrogate.media.disk import Disk, Sector
-from ferrogate.media.flux import FluxDisk, Place
+from ferrogate.media.disk import Disk, Sector, Track
+from ferrogate.media.flux import Flux, FluxDisk, LazyTracks, Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Status, Warn, ignore
+from ferrogate.model.floppy_disk import flux_disk
 from ferrogate.profiles import match_profile
-from ferrogate.recovery.floppy import decode_disk
+from ferrogate.recovery.floppy import decode_flux
+from ferrogate.recovery.floppy_disk import decode_disk
 from ferrogate.report.record import Report, describe_file, report_path
 
 
@@ -78,8 +81,10 @@ def save_disk(
 
         report.warnings += warnings
         medium = flux if flux and container in floppy.FLUX_CONTAINERS else disk
+        if container is floppy.HFE and isinstance(medium, FluxDisk):
+            medium = _fit_for_cells(medium, disk, profile)
         save_floppy(medium, out, profile=profile, force=force, warn=note)
-        if container is not floppy.IMG and medium is disk:
+        if container is floppy.HFE or (container is not floppy.IMG and medium is disk):
             _warn_of_statuses(disk, out, note)
         offsets, offset = {}, 0
         for _, sector in img.image_sectors(disk, profile) if container is floppy.IMG else ():
@@ -103,6 +108,28 @@ def save_disk(
         report.save(out, about, complete=not disk.truncated)
 
 
+def _trusted(track: Track) -> set[tuple[int, ...]]:
+    return {sector.address for sector in track.sectors if sector.status.trusted}
+
+
+def _fit_for_cells(flux: FluxDisk, disk: Disk, profile: Profile | None) -> FluxDisk:
+    """HFE keeps one revolution, rounded. A track that would lose sectors so is recorded anew."""
+    anew = flux_disk(disk, profile).tracks
+
+    places = disk.tracks.keys() & {*flux.tracks, *anew} if anew else flux.tracks
+
+    def track(place: Place) -> Flux:
+        if place in flux.tracks:
+            turn = flux.tracks[place].first_revolution()
+            if place not in anew or _trusted(decode_flux(turn, recover=False)) >= _trusted(
+                disk.tracks[place]
+            ):
+                return turn
+        return anew[place]
+
+    return FluxDisk(LazyTracks({p: partial(track, p) for p in places}), flux.truncated)
+
+
 def _warn_of_statuses(disk: Disk, out: Path, warn: Warn) -> None:
     for status, stored in (Status.RECONSTRUCTED, Status.GOOD), (Status.CONFLICT, Status.BAD):
         if count := sum(sector.status is status for sector in disk.sectors()):
@@ -118,8 +145,7 @@ def load_disk(out: Path, *, warn: Warn = ignore) -> Disk:
         raise FileError(f"{out} has no report that matches it; read the disk anew, with --force")
     if floppy_container(out) is floppy.IMG:
         return img.read(out, warn)
-    medium = open_medium(out, warn=warn)
-    held = decode_disk(medium) if isinstance(medium, FluxDisk) else medium
+    held = decode_disk(open_medium(out, warn=warn))
     data = {(p, s.address): s.data for p, track in held.tracks.items() for s in track.sectors}
 
     def find(place: Place, sector: Sector, _: object) -> bytes | None:
@@ -128,21 +154,19 @@ def load_disk(out: Path, *, warn: Warn = ignore) -> Disk:
     return disk_report.reported_disk(out, report, find)
 
 
-def save_bad_readings(disk: Disk, folder: Path) -> int:
-    """Write each distinct reading of each bad or disputed sector, and say how many there were.
+def save_bad_readings(disk: Disk, folder: Path) -> None:
+    """Write each distinct reading of each bad or disputed sector.
 
     A file's name ends in the start of its hash, so that another run adds to the folder.
     """
-    readings = {
-        f"c{cylinder:02}h{side}s{sector.number:02}-{hashlib.sha256(data).hexdigest()[:12]}.bin": data
-        for (cylinder, side), track in disk.tracks.items()
-        for sector in track.sectors
-        if sector.data is not None and not sector.status.trusted
-        for data in (sector.data, *sector.others)
-    }
     folder.mkdir(parents=True, exist_ok=True)
-    for name, data in readings.items():
-        if not (folder / name).exists():
-            with new_file(folder / name) as file:
-                file.write(data)
-    return len(readings)
+    for (cylinder, side), track in disk.tracks.items():
+        for sector in track.sectors:
+            if sector.data is None or sector.status.trusted:
+                continue
+            for data in sector.data, *sector.others:
+                digest = hashlib.sha256(data).hexdigest()[:12]
+                path = folder / f"c{cylinder:02}h{side}s{sector.number:02}-{digest}.bin"
+                if not path.exists():
+                    with new_file(path) as file:
+                        file.write(data)

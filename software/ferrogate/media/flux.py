@@ -28,6 +28,14 @@ class Flux:
             return None
         return float(np.median(np.diff(self.index))) / self.tick_rate
 
+    def first_revolution(self) -> "Flux":
+        """From one index to the next; or all of the capture, if it holds no whole revolution."""
+        if len(self.index) < 2:
+            return self
+        start, end = self.index[:2].tolist()
+        times = self.times[slice(*np.searchsorted(self.times, (start, end)))] - start
+        return Flux(times, self.index[:2] - start, end - start, self.tick_rate)
+
 
 NO_FLUX = Flux(np.zeros(0, np.int64), np.zeros(0, np.int64), 0, 1e6)
 """A track that a file names but does not hold."""

@@ -7,8 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ferrogate.media.disk import MAX_SIZE_CODE, Encoding, Sector, Track
+from ferrogate.media.flux import Flux
 from ferrogate.media.status import Decoder, Status
-from ferrogate.model.floppy_code import SLOTS_PER_BYTE, Slots, demodulate, edc, modulate
+from ferrogate.model.floppy_clock import Clock, count_runs
+from ferrogate.model.floppy_code import (
+    SLOTS_PER_BYTE,
+    Slots,
+    demodulate,
+    edc,
+    modulate,
+    slots_from_runs,
+)
 from ferrogate.model.floppy_merge import merge_sectors
 from ferrogate_gateware.standards import floppy as standard
 
@@ -120,6 +129,29 @@ def find_fields(slots: Slots, encoding: Encoding) -> list[Field]:
         if field.names_sector:
             last = field
     return fields
+
+
+class Slotted(NamedTuple):
+    """Flux with each interval rounded to whole slots by itself."""
+
+    clock: Clock
+    runs: NDArray[np.intp]
+    slots: Slots
+    fields: list[Field]
+
+
+def find_clock(flux: Flux, clocks: Iterable[Clock]) -> Slotted | None:
+    """The first clock by which an identifier can be read.
+
+    The intervals alone can mislead: MFM that is mostly (F6) is very like FM.
+    """
+    for clock in clocks:
+        runs = count_runs(flux, clock)
+        slots = slots_from_runs(runs)
+        fields = find_fields(slots, clock.encoding)
+        if any(field.names_sector or field.names_bad_track for field in fields):
+            return Slotted(clock, runs, slots, fields)
+    return None
 
 
 def sector_fields(fields: Iterable[Field]) -> Iterator[tuple[Field, Field | None]]:

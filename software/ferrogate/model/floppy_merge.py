@@ -13,8 +13,13 @@ def _passed(sector: Sector) -> bool:
 
 
 def better_sector(first: Sector, second: Sector) -> Sector:
-    """The better reading, the first among equals; a conflict if both pass and they differ."""
-    best, other = sorted((first, second), key=lambda s: (s.status.rank, s.inferred))
+    """The better reading; a conflict if both pass and they differ.
+
+    Of bad readings a search's is the better, and among equals the first.
+    """
+    best, other = sorted(
+        (first, second), key=lambda s: (s.status.rank, s.inferred, s.lost and not s.guesses)
+    )
     if best.angle is None and other.angle is not None:
         best = replace(best, angle=other.angle)
     if _passed(best):

@@ -137,6 +137,14 @@ class _Writer:
         self.gap(layout.identifier_gap + block + layout.data_gap)
 
 
+def mark_slots(encoding: Encoding, mark: int) -> Slots:
+    """A mark as it is recorded, from the last of the (00) bytes before it."""
+    writer = _Writer(encoding)
+    writer.mark(mark)
+    slots = modulate(encoding, bytes(writer.data), writer.clocks)
+    return slots[SLOTS_PER_BYTE * (ZEROS[encoding] - 1) :]
+
+
 def encode_track(track: Track, layout: TrackFormat, rpm: int) -> Slots:
     """Exactly one revolution, from index to index, with the sectors in the track's order.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from ferrogate.errors import FerrogateError
@@ -63,6 +64,12 @@ def _holds(layout: TrackFormat, rpm: int, track: Track) -> bool:
     )
 
 
+def _has_room(track: Track, count: int) -> bool:
+    """Whether so many sectors would go round at the spacing of these."""
+    angles = sorted(sector.angle for sector in track.sectors if sector.angle is not None)
+    return count * min((after - before for before, after in pairwise(angles)), default=0) <= 1
+
+
 def _matches(profile: Profile, tracks: Mapping[Place, Track]) -> bool:
     if not tracks or not all(
         side < profile.sides and _holds(profile.track_format(cylinder, side), profile.rpm, track)
@@ -76,4 +83,6 @@ def _matches(profile: Profile, tracks: Mapping[Place, Track]) -> bool:
     damaged = len(numbers) <= max(numbers) - wanted[0] or any(s.lost for s in sectors)
     # One damaged track may well have lost its last sectors; a whole disk has not.
     slack = 2 if damaged and len(usual) <= _FEW_TRACKS else 0
+    if slack and not all(_has_room(tracks[place], len(wanted)) for place in usual):
+        slack = 0
     return max(numbers) >= wanted[-1] - slack and min(numbers) <= wanted[0] + 2 * slack

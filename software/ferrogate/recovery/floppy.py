@@ -1,10 +1,12 @@
-"""Flux to sectors on the host."""
+"""Flux to sectors on the host: the quick path first, and the search only for what that fails."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from ferrogate.media.disk import Disk, Track
-from ferrogate.media.flux import Flux, FluxDisk
-from ferrogate.recovery.floppy_quick import read_quickly
+from ferrogate.media.disk import Track
+from ferrogate.media.flux import Flux
+from ferrogate.model.floppy_merge import merge
+from ferrogate.recovery.floppy_foreign import may_hide_sectors
+from ferrogate.recovery.floppy_quick import QuickReading, read_quickly
 
 
 def decode_flux(flux: Flux, *, known: Iterable[int] = (), recover: bool = True) -> Track:
@@ -12,8 +14,31 @@ def decode_flux(flux: Flux, *, known: Iterable[int] = (), recover: bool = True) 
 
     No effort is spent on the sectors whose numbers are `known` already.
     """
-    return read_quickly(flux).track
+    quick = read_quickly(flux)
+    if recover and needs_search(quick.track, [quick], known):
+        return recover_track(quick.track, [(flux, quick)], known)
+    return quick.track
 
 
-def decode_disk(medium: FluxDisk) -> Disk:
-    return Disk({p: decode_flux(flux) for p, flux in medium.tracks.items()}, medium.truncated)
+def needs_search(track: Track, readings: Iterable[QuickReading], known: Iterable[int] = ()) -> bool:
+    """Whether a search might add to `track`, which holds all that these readings found."""
+    lost = {sector.number for sector in track.sectors if sector.lost} - set(known)
+    return bool(lost) or not any(reading.sealed for reading in readings)
+
+
+def recover_track(
+    track: Track, captures: Sequence[tuple[Flux, QuickReading]], known: Iterable[int] = ()
+) -> Track:
+    """`track`, with what a search of all its captures together adds to it."""
+    hopeful = [
+        (flux, quick.clocks)
+        for flux, quick in captures
+        if quick.track.sectors or may_hide_sectors(flux)
+    ]
+    if not hopeful:
+        return track
+    from ferrogate.recovery.floppy_search import search  # numba takes long to import
+
+    lost = {sector.number for sector in track.sectors if sector.lost}
+    done = {sector.number for sector in track.sectors} - lost | set(known)
+    return merge(track, search(hopeful, done))

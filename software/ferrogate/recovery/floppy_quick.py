@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from ferrogate.media.disk import Encoding, Sector, Track
 from ferrogate.media.flux import Flux
 from ferrogate.media.status import Status
-from ferrogate.model.floppy_clock import RUNS, Clock, count_runs, likely_clocks
-from ferrogate.model.floppy_code import SLOTS_PER_BYTE, Slots, slots_from_runs, wrong_clocks
-from ferrogate.model.floppy_fields import Field, find_fields, make_sector, sector_fields
-from ferrogate.model.floppy_merge import merge_sectors
+from ferrogate.model.floppy_clock import RUNS, Clock, likely_clocks
+from ferrogate.model.floppy_code import SLOTS_PER_BYTE, Slots, wrong_clocks
+from ferrogate.model.floppy_fields import Field, find_clock, make_sector, sector_fields
+from ferrogate.model.floppy_merge import merge, merge_sectors
 from ferrogate_gateware.standards.floppy import INDEX_MARK
 
-_CLOCKS_TRIED = 2
 _MOST_ODD_RUNS = 12  # that write splices leave in a gap
 
 
@@ -24,7 +23,7 @@ _MOST_ODD_RUNS = 12  # that write splices leave in a gap
 class QuickReading:
     track: Track
     clocks: list[Clock]  # the likeliest first; just one if it found identifiers
-    whole: bool  # nothing on the track is left unexplained
+    sealed: bool  # the track can be seen to hold no other sectors than these
 
 
 class Compass:
@@ -47,27 +46,35 @@ def keeps_the_code(block: Field, slots: Slots, encoding: Encoding) -> bool:
 
 
 def read_quickly(flux: Flux) -> QuickReading:
+    reading = _read(flux)
+    if not reading.track.sectors or len(flux.index) != 2:
+        return reading
+    if reading.sealed and all(sector.data for sector in reading.track.sectors):
+        return reading
+    # A sector may lie across the index, where a capture of just one revolution cuts it in two.
+    turn = flux.first_revolution()
+    times = np.concatenate((turn.times, turn.times + turn.length))
+    twice = _read(Flux(times, np.arange(3) * turn.length, 2 * turn.length, flux.tick_rate))
+    track = merge(reading.track, twice.track)
+    return QuickReading(track, reading.clocks, reading.sealed or twice.sealed)
+
+
+def _read(flux: Flux) -> QuickReading:
     clocks = likely_clocks(flux)
-    for clock in clocks[:_CLOCKS_TRIED]:
-        runs = count_runs(flux, clock)
-        slots = slots_from_runs(runs)
-        fields = find_fields(slots, clock.encoding)
-        pairs = list(sector_fields(fields))
-        if pairs:
-            ends = np.cumsum(runs)
-            times = flux.times[np.searchsorted(ends, [pair[0].slot for pair in pairs])].tolist()
-            compass = Compass(flux)
-            sectors = merge_sectors(
-                _sector(identifier, block, slots, clock.encoding, compass.angle(time))
-                for (identifier, block), time in zip(pairs, times, strict=True)
-            )
-            whole = all(sector.status.trusted for sector in sectors) and _nothing_hidden(
-                pairs, fields, runs, ends, clock.encoding
-            )
-            return QuickReading(Track(clock.encoding, clock.rate, sectors), [clock], whole)
-        if any(field.names_bad_track for field in fields):
-            return QuickReading(Track(clock.encoding, clock.rate, bad=True), [clock], True)
-    return QuickReading(Track(), clocks, False)
+    if not (found := find_clock(flux, clocks)):
+        return QuickReading(Track(), clocks, False)
+    clock, runs, slots, fields = found
+    if not (pairs := list(sector_fields(fields))):
+        return QuickReading(Track(clock.encoding, clock.rate, bad=True), [clock], True)
+    ends = np.cumsum(runs)
+    times = flux.times[np.searchsorted(ends, [pair[0].slot for pair in pairs])].tolist()
+    compass = Compass(flux)
+    sectors = merge_sectors(
+        _sector(identifier, block, slots, clock.encoding, compass.angle(time))
+        for (identifier, block), time in zip(pairs, times, strict=True)
+    )
+    sealed = _nothing_hidden(pairs, fields, runs, ends, clock.encoding)
+    return QuickReading(Track(clock.encoding, clock.rate, sectors), [clock], sealed)
 
 
 def _sector(

@@ -4,7 +4,7 @@ import hashlib
 import json
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
@@ -47,17 +47,6 @@ class Report:
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
         self._entries.close()
-
-    def add_sectors(self, sectors: Iterable[Sector]) -> None:
-        for sector in sectors:
-            self._add(
-                sector,
-                cylinder=sector.cylinder,
-                side=sector.side,
-                number=sector.number,
-                length=sector.size,
-                deleted=sector.deleted,
-            )
 
     def add_record(self, record: Record) -> None:
         if isinstance(record, Block):

@@ -1,0 +1,108 @@
+"""Captures and images of one disk, decoded track by track and merged."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from ferrogate.media.disk import Disk, Track
+from ferrogate.media.flux import FluxDisk, Place
+from ferrogate.media.selection import ALL_TRACKS, Selection
+from ferrogate.media.status import Progress, ignore
+from ferrogate.model.floppy_merge import merge_disks
+from ferrogate.model.floppy_places import double_stepped, stated_address, undo_double_step
+from ferrogate.recovery.floppy import needs_search, recover_track
+from ferrogate.recovery.floppy_quick import QuickReading, read_quickly
+
+_MOST_THREADS = 8
+_PROBES = 6  # tracks that stand for a whole disk
+
+T = TypeVar("T")
+
+
+def _each(
+    work: Callable[[Place], T], places: Sequence[Place], progress: Progress
+) -> dict[Place, T]:
+    """numpy, zlib and the search all let other threads run."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        results = {}
+        for place, result in zip(places, pool.map(work, places), strict=True):
+            results[place] = result
+            progress(len(results), len(places))
+        return results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _spread(places: Sequence[Place]) -> list[Place]:
+    return list(places[:: len(places) // _PROBES + 1])
+
+
+@dataclass
+class _Capture:
+    """A capture, and the quick reading of as many of its tracks as have been asked for."""
+
+    medium: FluxDisk
+    readings: dict[Place, QuickReading] = field(default_factory=dict)
+    sources: dict[Place, Place] = field(default_factory=dict)  # by the track's place on the disk
+
+    def _read(self, places: Sequence[Place], progress: Progress = ignore) -> dict[Place, Track]:
+        new = [place for place in places if place not in self.readings]
+        self.readings |= _each(lambda p: read_quickly(self.medium.tracks[p]), new, progress)
+        return {place: self.readings[place].track for place in places}
+
+    def read(self, tracks: Selection, progress: Progress) -> Disk:
+        places, truncated = list(self.medium.tracks), self.medium.truncated
+        if places == [(0, 0)]:  # as a logic analyser's, which does not know where the head was
+            track = self._read(places)[0, 0]
+            address, side = stated_address(track), track.sectors[0].side if track.sectors else 0
+            place = (address, side) if address is not None and side < 2 else (0, 0)
+            self.sources = {place: (0, 0)}
+            return Disk({place: track}, truncated)
+        step = 1 + double_stepped(self._read(_spread([p for p in places if p[0] % 2 == 0])))
+        chosen = [(c, side) for c, side in places if (c // step, side) in tracks]
+        self.sources = {(c // step, side): (c, side) for c, side in chosen if c % step == 0}
+        disk = Disk(self._read(chosen, progress), truncated)
+        return undo_double_step(disk) if step == 2 else disk
+
+
+def _single_stepped(disk: Disk) -> Disk:
+    return undo_double_step(disk) if double_stepped(disk.tracks) else disk
+
+
+def decode_disk(
+    *media: Disk | FluxDisk,
+    tracks: Selection = ALL_TRACKS,
+    recover: bool = True,
+    progress: Progress = ignore,
+) -> Disk:
+    """The best reading of each sector in any of the media. A capture is read only at `tracks`."""
+    captures, disks = [], []
+    for medium in media:
+        if isinstance(medium, FluxDisk):
+            captures.append(_Capture(medium))
+            disks.append(captures[-1].read(tracks, progress))
+        else:
+            disks.append(_single_stepped(medium))
+    disk = merge_disks(*disks)
+
+    def sources(place: Place) -> Iterator[tuple[_Capture, Place]]:
+        return ((c, c.sources[place]) for c in captures if place in c.sources)
+
+    def search(place: Place) -> Track:
+        held = [(c.medium.tracks[at], c.readings[at]) for c, at in sources(place)]
+        return recover_track(disk.tracks[place], held)
+
+    wanted = [
+        place
+        for place, track in disk.tracks.items()
+        if recover and needs_search(track, (c.readings[at] for c, at in sources(place)))
+    ]
+    if not any(disk.sectors()):  # a foreign disk is not searched from end to end
+        probed = _each(search, _spread(wanted), progress)
+        disk.tracks |= probed
+        wanted = [place for place in wanted if place not in probed and any(disk.sectors())]
+    disk.tracks |= _each(search, wanted, progress)
+    return _single_stepped(disk)
