@@ -82,7 +82,8 @@ def _in_turn(files: Iterator[File]) -> Iterator[File]:
 
 def _by_address(disk: Disk) -> dict[Address, Sector]:
     """Labels give addresses, which pass over a bad cylinder."""
-    addresses, sectors = expected_addresses(disk), {}
+    addresses = expected_addresses(disk)
+    sectors: dict[Address, Sector] = {}
     for (position, side), track in disk.tracks.items():
         if (cylinder := addresses[position]) is None:
             continue

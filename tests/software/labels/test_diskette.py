@@ -37,7 +37,7 @@ def make_disk(*headers, vol1=b"VOL1DISK01", sides=1):
     return Disk({(c, side): track(c, side) for c in range(4) for side in range(sides)})
 
 
-def change(disk, cylinder, number, **changes):
+def change(disk, cylinder, number, /, **changes):
     sectors = disk.tracks[cylinder, 0].sectors
     sectors[26 - number] = replace(sectors[26 - number], **changes)
     return disk

@@ -1,0 +1,100 @@
+"""`ferrogate check`."""
+
+import json
+import math
+import shutil
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ferrogate.cli import common, disks, reels
+from ferrogate.conformance.verdict import Clause, Verdict
+from ferrogate.jobs.judgement import check_medium
+
+_COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.NOT_MEASURABLE: None}
+_INDENT = 25
+
+
+def _speed(text: str) -> float:
+    if not 0 < (ips := float(text)) <= 1000:
+        raise ValueError("give the speed in inches a second, as in 50")
+    return ips
+
+
+ips_option = click.option(
+    "--ips",
+    metavar="N",
+    type=_speed,
+    help="The true speed at which a tape was captured, in inches a second. "
+    "Without it, the density is taken as nominal and 5.3.1 is not judged.",
+)
+"""Passes `ips: float | None`."""
+
+seven_bit_option = click.option(
+    "--seven-bit",
+    "--7-bit",
+    "seven_bit",
+    is_flag=True,
+    help="The tape should hold 7-bit characters: judge ISO 5652 7.1.",
+)
+"""Passes `seven_bit: bool`."""
+
+
+@click.command("check")
+@click.argument("file", type=common.input_path)
+@click.option("--json", "as_json", is_flag=True, help="Print the verdicts as JSON.")
+@disks.format_option
+@ips_option
+@seven_bit_option
+@reels.capture_options
+def command(file: Path, as_json: bool, **options: Any) -> None:
+    """Judge a medium by ISO 5652, ISO 8378-2 or ISO 5654-2, clause by clause.
+
+    Exits with 3 if any clause fails. What the file cannot show is not-measurable.
+    """
+    with common.progress("Measuring") as progress:
+        judgement = check_medium(file, warn=common.warn, progress=progress, **options)
+    if as_json:
+        clauses = [_entry(clause) for clause in judgement.clauses]
+        click.echo(json.dumps({"standard": judgement.standard, "clauses": clauses}, indent=1))
+    else:
+        for clause in judgement.clauses:
+            _show(clause)
+        click.echo(judgement.summary)
+    common.exit_if_lost(bool(judgement.failed))
+
+
+def _entry(clause: Clause) -> dict[str, object]:
+    return {
+        "clause": clause.number,
+        "verdict": clause.verdict,
+        "measured": clause.measured,
+        "limit": clause.limit,
+        "where": clause.where,
+        "title": clause.title,
+        "values": [
+            {
+                "what": gauge.what,
+                "unit": gauge.unit,
+                "least": gauge.least,
+                "most": gauge.most,
+                "limits": [x if math.isfinite(x) else None for x in (gauge.low, gauge.high)],
+            }
+            for gauge in clause.gauges
+        ],
+    }
+
+
+def _show(clause: Clause) -> None:
+    verdict = click.style(f"{clause.verdict:16}", fg=_COLOURS[clause.verdict])
+    click.echo(f"{clause.number:9}{verdict}{clause.title}")
+    lines = [clause.measured]
+    if clause.verdict is Verdict.FAIL or clause.gauges:
+        lines.append(f"limit: {clause.limit}")
+    if clause.verdict is Verdict.FAIL and clause.where:
+        lines.append(f"at: {clause.where}")
+    width = max(shutil.get_terminal_size((100, 24)).columns - _INDENT, 30)
+    for line in lines:
+        click.echo(textwrap.indent(textwrap.fill(line, width), " " * _INDENT))

@@ -1,0 +1,1 @@
+"""Judging a medium by its standard, clause by clause."""

@@ -1,0 +1,121 @@
+"""Speed, spacing and skew within one block of ISO 5652 tape: clauses 5.3 to 5.5.
+
+The standard measures on a test tape. Here the same quantities are taken from data, on which peak
+shift and jitter must first be told from the motion of the tape.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ferrogate.model.gcr_frame import Indices, find_frame
+from ferrogate.recovery.tape_survey import Sighting
+from ferrogate_gateware.standards import iso5652 as iso
+
+Values = NDArray[np.float64]
+
+SPACING_CELLS = 2  # 5.3 speaks of transitions at half the full density
+
+_EDGE = 3  # transitions at each end of a block, which the silence beside them displaces
+_STEADY_CELLS = (45, 7)  # before the first group: the end of the preamble, as in Annex B.1
+_NARROWEST, _WIDEST = 25, 129  # cells over which the motion is fitted
+_TOLERATED_NOISE = 3e-5  # in the change of a cell's length from cell to cell; 5.3.2 allows 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class BlockTiming:
+    seconds: float  # that `cells` cells took to pass
+    cells: int
+    short_term: tuple[float, float]  # the shortest and the longest cell, in seconds
+    change: float  # the fastest, as a share of the spacing for each spacing
+    skew: float  # the most, in seconds
+    halves: dict[int, Values]  # by track: its odd and even spacings in the preamble, added up
+    beside: dict[int, Values]  # by track: the spacings around the middle of 0111 0, in cells
+    apart: Values  # from one such middle to the next in 11100111, in cells
+
+
+@cache
+def _kernels(width: int) -> Values:
+    """The value, slope and curvature of the parabola that best fits `width` points."""
+    offsets = np.arange(width) - width // 2
+    return np.linalg.pinv(np.vander(offsets, 3, increasing=True)) * np.c_[[1, 1, 2]]
+
+
+def _without_peak_shift(times: Values, rows: Indices) -> Values:
+    """Peak shift moves a transition toward its farther neighbour, by a share that is fitted."""
+    runs = np.diff(rows)
+    pull = np.pad(np.diff(runs), 1).astype(float)
+    stretch = np.diff(pull)
+    share = (np.diff(times) - runs) @ stretch / max(stretch @ stretch, 1)
+    return times - share * pull
+
+
+def _motion(lateness: Values) -> tuple[Values, Values]:
+    """A cell's length and its change at each row, fitted as closely as the jitter allows."""
+    smooth = np.correlate(lateness, _kernels(_NARROWEST)[0])
+    noise = 2 * np.median(np.abs(lateness[_NARROWEST // 2 :][: len(smooth)] - smooth))
+    width = int(np.clip((720 * (noise / _TOLERATED_NOISE) ** 2) ** 0.2, _NARROWEST, _WIDEST)) | 1
+    slope, curvature = (np.correlate(lateness, kernel) for kernel in _kernels(width)[1:])
+    return np.pad(1 + slope, width // 2, "edge"), curvature / (1 + slope)
+
+
+def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> BlockTiming | None:
+    """Of a block that passes its checks. None if too little of it is free of errors."""
+    starts = find_frame(sighting.rows).starts
+    tracks = {
+        track: ((times[_EDGE:-_EDGE] - sighting.start) / sighting.cell, rows[_EDGE:-_EDGE])
+        for track, times, rows in zip(iso.TRACK_OF_BIT, sighting.times, sighting.cells, strict=True)
+        if track not in tracks_in_error and _unbroken(rows[_EDGE:-_EDGE])
+    }
+    first = max((rows[0] for _, rows in tracks.values()), default=0)
+    last = min((rows[-1] for _, rows in tracks.values()), default=0)
+    if len(tracks) < 2 or last - first <= _WIDEST:
+        return None
+    every = np.arange(first, last + 1)
+    lateness = np.zeros(len(every))
+    earliest, latest = np.full(len(sighting.rows), np.inf), np.full(len(sighting.rows), -np.inf)
+    for times, rows in tracks.values():
+        lateness += np.interp(every, rows, _without_peak_shift(times, rows) - rows) / len(tracks)
+        earliest[rows], latest[rows] = (
+            np.minimum(earliest[rows], times),
+            np.maximum(latest[rows], times),
+        )
+    cells, change = _motion(lateness)
+
+    halves, beside, apart = {}, {}, []
+    for track, (times, rows) in tracks.items():
+        runs = np.diff(rows)
+        spacings = np.diff(times) / cells.take(rows[:-1] - first, mode="clip")
+        before = starts[0] - rows[:-1]
+        steady = (before <= _STEADY_CELLS[0]) & (before > _STEADY_CELLS[1]) & (runs == 1)
+        if np.count_nonzero(steady) == _STEADY_CELLS[0] - _STEADY_CELLS[1]:
+            halves[track] = np.bincount(before[steady] % 2, spacings[steady])
+        at = _matches(runs, (3, 1, 1, 3))
+        beside[track] = np.column_stack((spacings[at + 1], spacings[at + 2]))
+        at = _matches(runs, (1, 1, 3, 1, 1))
+        apart.append(spacings[at + 1] + spacings[at + 2] + spacings[at + 3])
+    return BlockTiming(
+        (last - first + lateness[-1] - lateness[0]) * sighting.cell,
+        int(last - first),
+        (cells.min() * sighting.cell, cells.max() * sighting.cell),
+        SPACING_CELLS * float(np.abs(change).max()),
+        float((latest - earliest).max()) * sighting.cell,
+        halves,
+        beside,
+        np.concatenate(apart),
+    )
+
+
+def _unbroken(rows: Indices) -> bool:
+    """No track of a sound block has more than two zeros running: clause 9."""
+    runs = np.diff(rows)
+    return len(runs) > 0 and runs.min() >= 1 and runs.max() <= 3
+
+
+def _matches(runs: Indices, pattern: tuple[int, ...]) -> Indices:
+    count = max(len(runs) - len(pattern) + 1, 0)
+    return np.flatnonzero(
+        np.all([runs[n:][:count] == run for n, run in enumerate(pattern)], axis=0)
+    )

@@ -1,0 +1,80 @@
+"""From any image or capture to the verdicts of its standard."""
+
+from pathlib import Path
+
+from ferrogate.conformance.floppy import Evidence, judge_disk
+from ferrogate.conformance.floppy_standards import STANDARDS, NoStandard, evident_standard
+from ferrogate.conformance.tape import TapeJudge
+from ferrogate.conformance.verdict import Judgement
+from ferrogate.errors import FerrogateError
+from ferrogate.files import floppy_containers
+from ferrogate.files.container import Container
+from ferrogate.files.registry import identify, open_medium
+from ferrogate.jobs.tape_convert import as_tape
+from ferrogate.media.disk import Disk
+from ferrogate.media.flux import FluxDisk
+from ferrogate.media.profile import Profile
+from ferrogate.media.status import Progress, Warn, ignore
+from ferrogate.recovery.floppy import decode_flux
+
+_EVIDENCE = {
+    floppy_containers.IMG: Evidence.BYTES,
+    floppy_containers.IMD: Evidence.SECTORS,
+    floppy_containers.HFE: Evidence.CELLS,
+}
+
+
+def evidence_in(container: Container) -> Evidence:
+    return _EVIDENCE.get(container, Evidence.FLUX)
+
+
+def disk_as_read(medium: Disk | FluxDisk, progress: Progress = ignore) -> Disk:
+    """Each track where it was found, with nothing added. One with no flux was not captured."""
+    if isinstance(medium, Disk):
+        return medium
+    disk = Disk(truncated=medium.truncated)
+    for done, (place, flux) in enumerate(medium.tracks.items(), 1):
+        if len(flux.times):
+            disk.tracks[place] = decode_flux(flux)
+        progress(done, len(medium.tracks))
+    return disk
+
+
+def check_disk(
+    medium: Disk | FluxDisk,
+    as_read: Disk,
+    evidence: Evidence,
+    profile: Profile | None,
+    progress: Progress = ignore,
+) -> Judgement:
+    """Raises NoStandard if neither `profile` nor the disk itself names one."""
+    if profile and profile.name not in STANDARDS:
+        raise NoStandard(
+            f"no standard describes {profile.name}; give --format {' or '.join(STANDARDS)}"
+        )
+    standard = STANDARDS[profile.name] if profile else evident_standard(as_read.tracks.values())
+    flux = medium.tracks if isinstance(medium, FluxDisk) else {}
+    return judge_disk(as_read, standard, evidence, flux, progress)
+
+
+def check_medium(
+    path: Path,
+    *,
+    profile: Profile | None = None,
+    ips: float | None = None,
+    seven_bit: bool = False,
+    order: str | None = None,
+    warn: Warn = ignore,
+    progress: Progress = ignore,
+) -> Judgement:
+    """`profile` names a disk's standard. `ips` is a tape's true speed; `seven_bit` asks for 7.1."""
+    medium = open_medium(path, warn=warn, profile=profile)
+    if isinstance(medium, Disk | FluxDisk):
+        if ips or seven_bit:
+            raise FerrogateError(f"{path} is of a floppy disk; leave out --ips and --seven-bit")
+        evidence = evidence_in(identify(path, profile))
+        return check_disk(medium, disk_as_read(medium, progress), evidence, profile, progress)
+    if profile:
+        raise FerrogateError(f"{path} is of a tape; leave out --format")
+    tape = as_tape(medium, path, order=order, warn=warn, progress=progress)
+    return TapeJudge(tape, ips=ips, seven_bit=seven_bit).finish()
