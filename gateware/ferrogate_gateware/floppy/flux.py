@@ -17,15 +17,12 @@ class FluxReader(wiring.Component):
     tick : In(1)
     pulse, index : In(1)
         Strobes.
-    timed : In(1)
-        If low, only the index token is given.
     o : Out(stream.Signature(8, always_ready=True))
     """
 
     tick: In(1)
     pulse: In(1)
     index: In(1)
-    timed: In(1)
     o: Out(stream.Signature(8, always_ready=True))
 
     def elaborate(self, platform: object) -> Module:
@@ -38,10 +35,10 @@ class FluxReader(wiring.Component):
         with m.If(self.tick):
             m.d.sync += elapsed.eq(elapsed + 1)
             with m.If(index_announced | pulse):
-                m.d.sync += [self.o.payload.eq(elapsed), self.o.valid.eq(self.timed), elapsed.eq(1)]
+                m.d.sync += [self.o.payload.eq(elapsed), self.o.valid.eq(1), elapsed.eq(1)]
                 m.d.sync += [index_announced.eq(0), pulse_owed.eq(pulse & index_announced)]
             with m.Elif(elapsed == WAIT_TICKS - 1):
-                m.d.sync += [self.o.payload.eq(WAIT), self.o.valid.eq(self.timed)]
+                m.d.sync += [self.o.payload.eq(WAIT), self.o.valid.eq(1)]
             with m.Elif(index):
                 m.d.sync += [self.o.payload.eq(INDEX), self.o.valid.eq(1)]
                 m.d.sync += [index_announced.eq(1), index_owed.eq(0)]

@@ -4,6 +4,7 @@ from amaranth.lib import data, enum
 
 RATE_UNIT = 100  # bit/s
 RATE_WIDTH = 14
+LONGEST_RUN = 1 << 12  # bytes in one step of a write program
 LAST_CYLINDER = 83  # no drive's head travels further
 
 # Times are counted in ticks of this frequency.
@@ -70,7 +71,7 @@ class LoopSettings(data.Struct):
 class Request(data.Struct):
     operation: Operation
     encoding: Encoding
-    send_flux: 1
+    send_flux: 1  # without it, only the index is timed
     index_pulses: 4
     rate: RATE_WIDTH
     loop: LoopSettings
@@ -96,7 +97,7 @@ class Run(data.Struct):
     symbol: Symbol
     repeat: 1
     last: 1  # ends the program; in WRITE_TRACK its byte is repeated up to the index
-    count_less_one: 12
+    count_less_one: range(LONGEST_RUN)
 
 
 class Result(enum.Enum, shape=4):
@@ -141,7 +142,7 @@ class Tag(enum.Enum, shape=4):
 
 class Control(enum.Enum, shape=4):
     WAIT = 0  # WAIT_TICKS pass without a reversal
-    INDEX = 1  # with `send_flux`: the next interval ends at the index, not at a reversal
+    INDEX = 1  # the next interval ends at the index, not at a reversal
     END = 2  # of flux to be written
 
 

@@ -39,4 +39,4 @@ def why_no_sectors(flux: Flux) -> str:
         )
     if _has_preambles(flux):
         return "it is recorded in a foreign code, such as GCR, or else damaged past reading"
-    return "its flux is noise, so the disk is unformatted or the drive is not of its kind"
+    return "its flux is noise, so the disk is blank (unformatted) or the drive is not of its kind"

@@ -1,0 +1,129 @@
+"""A drive's disk to an image and its report, in such a way that no failure loses what was read."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from ferrogate.device.floppy import FloppyDrive
+from ferrogate.errors import DeviceError, FerrogateError, FileError
+from ferrogate.files.floppy_containers import FLUX_CONTAINERS
+from ferrogate.files.output import refuse_existing
+from ferrogate.files.registry import floppy_container, save_floppy
+from ferrogate.jobs.disk_files import check_output, load_disk, save_disk
+from ferrogate.jobs.floppy_read import DiskReader
+from ferrogate.jobs.floppy_track import Effort
+from ferrogate.media.disk import Disk
+from ferrogate.media.flux import FluxDisk
+from ferrogate.media.profile import Profile
+from ferrogate.media.selection import ALL_TRACKS, Selection
+from ferrogate.media.status import Progress, Warn, ignore
+from ferrogate.model.floppy_merge import merge_disks
+from ferrogate.recovery.floppy_foreign import why_no_sectors
+from ferrogate.report.record import report_path
+
+_CHECKPOINT_SECONDS = 2.0
+
+
+def checkpoint_path(out: Path) -> Path:
+    """Holds the sectors read so far, in case the program is killed or `out` cannot be written."""
+    return out.with_name(out.name + ".checkpoint.imd")
+
+
+def _earlier(out: Path, warn: Warn) -> Disk:
+    saved = [path for path in (out, checkpoint_path(out)) if path.exists()]
+    return merge_disks(*(load_disk(path, warn=warn) for path in saved or [out]))
+
+
+def image_disk(
+    connect: Callable[[], AbstractContextManager[FloppyDrive]],
+    out: Path,
+    *,
+    provenance: dict[str, Any],
+    profile: Profile | None = None,
+    tracks: Selection = ALL_TRACKS,
+    retries: int = Effort.retries,
+    recover: bool = True,
+    flux: Path | None = None,
+    revolutions: int = 2,
+    double_step: bool | None = None,
+    resume: bool = False,
+    force: bool = False,
+    warn: Warn = ignore,
+    progress: Progress = ignore,
+) -> Disk:
+    """Read a disk into `out`, and its flux into `flux`. After a failure, both hold what was read."""
+    checkpoint, warnings = checkpoint_path(out), []
+
+    def note(message: str) -> None:
+        warnings.append(message)
+        warn(message)
+
+    check_output(out, force=force or resume)
+    if checkpoint.exists() and not (force or resume):
+        raise FileError(
+            f"{checkpoint} is left from a read that broke off; give --resume or --force"
+        )
+    if flux:
+        floppy_container(flux, flux=True)
+        refuse_existing(flux, force=force)
+    flux_is_out = floppy_container(out) in FLUX_CONTAINERS and not resume
+    reader = DiskReader(
+        profile=profile,
+        tracks=tracks,
+        effort=Effort(retries, recover, revolutions if flux or flux_is_out else 0),
+        double_step=double_step,
+        earlier=_earlier(out, warn) if resume else None,
+        warn=note,
+    )
+    last_checkpoint = time.monotonic()
+
+    def has_sectors() -> bool:
+        return any(track.sectors for track in reader.tracks.values())
+
+    def save_checkpoint() -> None:
+        nonlocal last_checkpoint
+        if has_sectors() and time.monotonic() - last_checkpoint >= _CHECKPOINT_SECONDS:
+            save_disk(reader.disk(quietly=True), checkpoint, provenance, force=True)
+            last_checkpoint = time.monotonic()
+
+    def save() -> Disk:
+        captured = FluxDisk(reader.flux) if reader.flux else None
+        disk = reader.disk()
+        try:
+            if has_sectors() or (captured and flux_is_out):
+                about = {"rpm": round(reader.rpm or 0, 1), "double_step": reader.double_step}
+                save_disk(
+                    disk,
+                    out,
+                    provenance | about,
+                    profile=profile,
+                    flux=captured if flux_is_out else None,
+                    force=force or resume,
+                    warn=warn,
+                    warnings=warnings,
+                )
+                checkpoint.unlink(missing_ok=True)
+                report_path(checkpoint).unlink(missing_ok=True)
+        finally:
+            if flux and captured:
+                save_floppy(captured, flux, force=force, warn=warn)
+        return disk
+
+    try:
+        with connect() as drive:
+            reader.read(drive, progress=progress, after_cylinder=save_checkpoint)
+    except (FerrogateError, KeyboardInterrupt):
+        if reader.rpm and (has_sectors() or reader.flux):
+            save()
+            warn(f"what was read is in {out if has_sectors() else flux}; go on with --resume")
+        raise
+    disk = save()
+    if not has_sectors():
+        kept = flux or (out if flux_is_out else None)
+        raise DeviceError(
+            f"no sector was found: {why_no_sectors(reader.first_flux)}; "
+            + (f"its flux is in {kept}" if kept else "keep its flux with --flux")
+        )
+    return disk
