@@ -47,10 +47,12 @@ class Checker(wiring.Component):
         m = Module()
         m.submodules.auxiliary = auxiliary = CheckRegister(iso.AUXILIARY_CRC)
         m.submodules.crc = crc = CheckRegister(iso.CRC)
-        role, residual = self.i.payload.role, Signal(Residual)
+        role = self.i.payload.role
+        residual = Signal(Residual)
 
         filled = Signal(range(GROUP_CHARACTERS))
-        playing, in_trailer = Signal(), Signal()
+        playing = Signal()
+        in_trailer = Signal()
         played = Signal(range(2 * 2 * GROUP_CHARACTERS))  # two clocks a character
         place = played[1:] ^ self.reverse.replicate(len(played) - 1)
         position, in_crc_group = place[:-1], place[-1] & in_trailer
@@ -76,8 +78,11 @@ class Checker(wiring.Component):
         # What the character now being fetched is.
         odd_length = ~residual.last_index[0]
         odd_groups = odd_length ^ residual.leftover[0]
-        is_data, is_padding, is_auxiliary = Signal(), Signal(), Signal()
-        is_copy, is_crc = Signal(), Signal()
+        is_data = Signal()
+        is_padding = Signal()
+        is_auxiliary = Signal()
+        is_copy = Signal()
+        is_crc = Signal()
         m.d.sync += Cat(is_data, is_padding, is_auxiliary, is_copy, is_crc).eq(0)
         with m.If(played[0] & (position != _ECC)):
             with m.If(~in_trailer):
@@ -92,9 +97,13 @@ class Checker(wiring.Component):
             with m.Else():
                 m.d.sync += [is_copy.eq(1), is_crc.eq(position == 1)]
 
-        character, previous = Signal(iso.TRACKS), self.o.payload
+        character = Signal(iso.TRACKS)
+        previous = self.o.payload
         last_index = Signal.like(residual.last_index)
-        has_bytes, had_copy, differs, uneven = Signal(), Signal(), Signal(), Signal()
+        has_bytes = Signal()
+        had_copy = Signal()
+        differs = Signal()
+        uneven = Signal()
         m.d.sync += [
             self.o.valid.eq(is_data),
             auxiliary.step.eq(is_data | is_auxiliary),

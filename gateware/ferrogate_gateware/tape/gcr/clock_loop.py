@@ -10,7 +10,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards.iso5652 import TRACKS
-from ferrogate_gateware.tape.gcr.logic import tally, track_after, word_store
+from ferrogate_gateware.tape.gcr.logic import tally, track_after, within, word_store
 from ferrogate_gateware.tape.gcr.pacer import Pacer
 from ferrogate_gateware.tape.gcr.payloads import MIN_CLOCKS_PER_CELL, PERIOD_BITS
 
@@ -69,7 +69,8 @@ class _EdgeCatcher(wiring.Component):
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
         ages = Signal(data.ArrayLayout(len(self.age), TRACKS))
-        levels, taken = Signal(TRACKS), Signal(TRACKS)
+        levels = Signal(TRACKS)
+        taken = Signal(TRACKS)
         previous = Signal(TRACKS, init=1 << TRACKS - 1)  # one-hot: whose turn it was
 
         m.d.comb += self.caught.eq((self.age >= self.glitch) & (self.age != 0))
@@ -158,7 +159,8 @@ class ClockLoop(wiring.Component):
         ]
 
         # 1: when the transition came, or else the time up to which there was none.
-        edge_2, time = Signal(), Signal(_PHASE_BITS - _FINE_BITS)
+        edge_2 = Signal()
+        time = Signal(_PHASE_BITS - _FINE_BITS)
         m.d.sync += [
             edge_2.eq(catcher.caught),
             time.eq(now - Mux(catcher.caught, catcher.age, self.glitch)),
@@ -169,7 +171,9 @@ class ClockLoop(wiring.Component):
         stored = _Track(
             word_store(m, kept.as_value(), read=track_after(turn, -1), write=self.visit.track)
         )
-        edge, track, offset = Signal(), Signal(_Track), Signal(signed(_PHASE_BITS))
+        edge = Signal()
+        track = Signal(_Track)
+        offset = Signal(signed(_PHASE_BITS))
         m.d.sync += [
             edge.eq(edge_2),
             track.eq(stored),
@@ -181,15 +185,17 @@ class ClockLoop(wiring.Component):
         zero, doubled = halves.matches("001", "01-"), edge & halves.matches("110", "10-")
         one = edge & ~doubled
         error = offset[:_CELL_BITS].as_signed()
-        ticks = error[_FINE_BITS:].as_signed()
-        rough = ticks.matches(*(t for t in range(-16, 16) if not -_ROUGH_TICKS <= t < _ROUGH_TICKS))
+        ticks = error[_FINE_BITS:]
+        rough = within(ticks, range(_ROUGH_TICKS, TICKS_PER_CELL - _ROUGH_TICKS))
         owed = track.zeros == _ONE_OWED
         silent = zero & (track.zeros == _MOST_ZEROS)
         steers = track.clean >= _STEERS
         gain = Mux(self.framed | (track.clean >= _SETTLES), self.phase_gain, 0)
 
-        centre, cells = Signal(_PHASE_BITS), Signal(2)
-        zeros, clean = Signal.like(track.zeros), Signal.like(track.clean)
+        centre = Signal(_PHASE_BITS)
+        cells = Signal(2)
+        zeros = Signal.like(track.zeros)
+        clean = Signal.like(track.clean)
         twice_correction = Signal(signed(_CELL_BITS))
         m.d.sync += [
             centre.eq(track.centre),
@@ -208,9 +214,11 @@ class ClockLoop(wiring.Component):
         with m.Else():
             m.d.sync += zeros.eq(track.zeros + (zero & ~silent))
         with m.If(silent | doubled | (one & rough)):
-            m.d.sync += clean.eq(0)
+            m.d.sync += [clean.eq(0), self.visit.locked.eq(0)]
+        with m.Elif((track.clean == _LOCKS) | (one & (track.clean == _LOCKS - 1))):
+            m.d.sync += [clean.eq(_LOCKS), self.visit.locked.eq(1)]
         with m.Else():
-            m.d.sync += clean.eq(track.clean + (one & (track.clean != _LOCKS)))
+            m.d.sync += [clean.eq(track.clean + one), self.visit.locked.eq(0)]
 
         # 4: move on, rounding the correction so that it has no bias.
         advanced = Cat(centre[:_CELL_BITS], (centre[_CELL_BITS:] + cells)[:2])
@@ -218,7 +226,6 @@ class ClockLoop(wiring.Component):
             kept.centre.eq((Cat(1, advanced) + twice_correction)[1:]),
             kept.zeros.eq(zeros),
             kept.clean.eq(clean),
-            self.visit.locked.eq(clean == _LOCKS),
         ]
 
         # In a gap the speed rests at nominal, so that noise cannot lead it astray.

@@ -45,10 +45,8 @@ _FACTORS = [1, *(_inverse(1 | 1 << distance) for distance in range(1, _DEGREE))]
 
 def _count_to_three(bits: Value) -> tuple[Value, Value]:
     """Whether two or more of the bits are set, and whether three or more are."""
-    one, two, three = bits[0], Value.cast(0), Value.cast(0)
-    for bit in bits[1:]:
-        one, two, three = one | bit, two | (one & bit), three | (two & bit)
-    return two, three
+    but_lowest = bits & (bits - 1)
+    return but_lowest.any(), (but_lowest & (but_lowest - 1)).any()
 
 
 class Corrector(wiring.Component):
@@ -94,8 +92,10 @@ class Corrector(wiring.Component):
 
         # Filled a track at a time, and emptied a character at a time.
         characters = Signal(data.ArrayLayout(TRACKS, GROUP_CHARACTERS), reset_less=True)
-        invalid, doubted = Signal(TRACKS), Signal(TRACKS)
-        nibble, rotates = self.nibble.payload, Signal()
+        invalid = Signal(TRACKS)
+        doubted = Signal(TRACKS)
+        nibble = self.nibble.payload
+        rotates = Signal()
         for index, character in enumerate(characters):
             half, place = divmod(index, len(nibble.bits))
             with m.If(rotates):
@@ -108,13 +108,16 @@ class Corrector(wiring.Component):
                 doubted.eq(self.doubt | Mux(nibble.second, doubted, 0)),
             ]
 
-        recent, since_resync = Signal(TRACKS), Signal(TRACKS)
+        recent = Signal(TRACKS)
+        since_resync = Signal(TRACKS)
         m.d.sync += [since_resync.eq(since_resync | recent), self.tracks.eq(self.tracks | recent)]
         with m.If(self.rejoin):
             m.d.sync += [recent.eq(0), since_resync.eq(0)]
         suspects = invalid | recent
 
-        pair, two_or_more, three_or_more = Signal(TRACKS), Signal(), Signal()
+        pair = Signal(TRACKS)
+        two_or_more = Signal()
+        three_or_more = Signal()
         m.d.sync += Cat(two_or_more, three_or_more).eq(Cat(_count_to_three(pair)))
         is_pair = two_or_more & ~three_or_more
         pointed = Signal()  # the pointers rule out a lone error on any other track
@@ -123,10 +126,15 @@ class Corrector(wiring.Component):
         final_step = step == GROUP_CHARACTERS - 1
         probe = Signal(TRACKS)  # one-hot, in the order of the search
         probed = Cat(probe[_SEARCH_ORDER.index(bit)] for bit in range(TRACKS))
-        first, distance = Signal(TRACKS), Signal(range(_DEGREE))  # i, and j - i
-        has_first, has_second = Signal(), Signal()
-        dividend, e_j = Signal(_DEGREE), Signal(_DEGREE)
-        fits, may_stand_alone, in_pair = Signal(), Signal(), Signal()
+        first = Signal(TRACKS)  # i, one-hot
+        distance = Signal(range(_DEGREE))  # j - i
+        has_first = Signal()
+        has_second = Signal()
+        dividend = Signal(_DEGREE)
+        e_j = Signal(_DEGREE)
+        fits = Signal()
+        may_stand_alone = Signal()
+        in_pair = Signal()
 
         m.d.comb += s2.character.eq(Mux(rotates, characters[0], 0))
         m.d.sync += self.o.valid.eq(0)

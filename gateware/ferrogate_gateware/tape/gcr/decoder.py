@@ -22,8 +22,8 @@ class GcrDecoder(wiring.Component):
 
     Latency: a byte comes at most 15 cells after its group has passed on every track, or 25 if it
     is in the residual group. The verdict on a block comes while its postamble is still passing. A
-    tape mark's comes 0.03 in after its end; all others, and that of a block whose end was not
-    found, 0.12 in after.
+    tape mark's comes about 0.03 in after its end; all others, and that of a block whose end was
+    not found, about 0.12 in after.
 
     Members
     -------
@@ -66,7 +66,8 @@ class GcrDecoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
-        halt, clear = Signal(), Signal()
+        halt = Signal()
+        clear = Signal()
         m.submodules.loop = loop = ClockLoop()
         m.submodules.deskew = deskew = Deskew()
         m.submodules.framer = framer = ResetInserter(clear)(Framer())
@@ -97,6 +98,7 @@ class GcrDecoder(wiring.Component):
             loop.framed.eq(framer.framed),
             deskew.visit.eq(loop.visit),
             deskew.halt.eq(halt),
+            deskew.expectant.eq(recogniser.expectant),
             deskew.rejoin.eq(framer.rejoin),
             deskew.wanted.eq(corrector.idle),
             corrector.rejoin.eq(framer.rejoin),

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards.iso5652 import MARK_1, SUBGROUP_CELLS, TRACKS
 from ferrogate_gateware.tape.gcr.clock_loop import Visit
-from ferrogate_gateware.tape.gcr.logic import tally, track_after, word_store
+from ferrogate_gateware.tape.gcr.logic import tally, track_after, within, word_store
 
 MAX_SKEW_CELLS = 9
 
@@ -44,6 +44,8 @@ class Deskew(wiring.Component):
     -------
     halt
         Forget all marks. When this falls, wait for enough tracks to show one.
+    expectant
+        Marks count. While this is low, noise that looks like one cannot start a block.
     rejoin
         Strobe: the last sub-group was a MARK 1. Each track that showed one goes on from there.
     wanted
@@ -55,6 +57,7 @@ class Deskew(wiring.Component):
     visit: In(Visit)
     reverse: In(1)
     halt: In(1)
+    expectant: In(1)
     rejoin: In(1)
     wanted: In(1)
     o: Out(stream.Signature(Subgroup, always_ready=True))
@@ -66,16 +69,21 @@ class Deskew(wiring.Component):
         word, upcoming = kept.as_value(), track_after(visit.track, 1)
         track = _Track(word_store(m, word, read=upcoming, write=visit.track, init=word.init))
         last = visit.track == TRACKS - 1
-        hunting, rejoining, taking, due = Signal(init=1), Signal(), Signal(), Signal()
+        hunting = Signal(init=1)
+        rejoining = Signal()
+        taking = Signal()
+        due = Signal()
 
         # An END MARK and the data beside it can mimic a mark, just after a real one. That is later
         # on the tape, so the first of two is believed going forward, and the second going backward.
         marked = track.since_mark < _NONE
         history = Cat(visit.one, track.history)
-        mark_ends = visit.cell & history[: len(_MARK)].matches(_MARK) & (self.reverse | ~marked)
+        believed = (self.expectant | ~hunting) & (self.reverse | ~marked)
+        mark_ends = visit.cell & history[: len(_MARK)].matches(_MARK) & believed
+        since_mark = Mux(mark_ends, 0, track.since_mark + (visit.cell & marked))
         m.d.comb += [
             kept.history.eq(Mux(visit.cell, history, track.history)),
-            kept.since_mark.eq(Mux(mark_ends, 0, track.since_mark + (visit.cell & marked))),
+            kept.since_mark.eq(since_mark),
         ]
 
         lost = (track.unread >= _NONE) | (taking & (track.unread < SUBGROUP_CELLS))
@@ -83,7 +91,7 @@ class Deskew(wiring.Component):
         with m.If(self.halt):
             m.d.comb += [kept.unread.eq(_NONE), kept.since_mark.eq(_NONE)]
         with m.Elif(from_mark):
-            m.d.comb += kept.unread.eq(kept.since_mark)
+            m.d.comb += kept.unread.eq(since_mark)
         with m.Elif(lost):
             m.d.comb += kept.unread.eq(_NONE)
         with m.Else():
@@ -107,7 +115,7 @@ class Deskew(wiring.Component):
         ]
 
         is_ahead = Signal()
-        m.d.sync += is_ahead.eq(track.unread.matches(*range(_DUE, _NONE)) & ~taking)
+        m.d.sync += is_ahead.eq(within(track.unread, range(_DUE, _NONE)) & ~taking)
         ahead = tally(m, up_to=_QUORUM, add=is_ahead, restart=round_ends | self.halt)
         with m.If(ahead[-1] | (ahead[-2] & is_ahead)):
             m.d.sync += due.eq(1)

@@ -49,11 +49,13 @@ class _GroupFormer(wiring.Component):
 
         position = Signal(range(GROUP_CHARACTERS))
         role = self.o.payload.role
-        exhausted, odd_groups = Signal(), Signal()
+        exhausted = Signal()
+        odd_groups = Signal()
         residual = Signal(Residual, init={"last_index": iso.RESIDUAL_MODULUS - 1})
         at_seventh, at_ecc = position == GROUP_CHARACTERS - 2, position == GROUP_CHARACTERS - 1
 
-        byte, moves = Signal(8), Signal()
+        byte = Signal(8)
+        moves = Signal()
         from_input = ~exhausted & ~at_ecc
         in_crc = Signal()
         with m.If(at_ecc):
@@ -70,7 +72,8 @@ class _GroupFormer(wiring.Component):
             m.d.comb += byte.eq(crc.check)
 
         # One character every other clock: the sums take it from the output register.
-        is_data, is_summed = Signal(), Signal()
+        is_data = Signal()
+        is_summed = Signal()
         m.d.comb += [
             self.i.ready.eq(from_input & ~self.o.valid),
             moves.eq(self.o.valid & self.o.ready),

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ferrogate_gateware.standards import iso5652 as iso
 from ferrogate_gateware.tape.gcr.check import Role
 from ferrogate_gateware.tape.gcr.deskew import Subgroup
-from ferrogate_gateware.tape.gcr.logic import lookup
+from ferrogate_gateware.tape.gcr.logic import lookup, within
 
 _LEAD = 3  # by which a control sub-group must win the vote
 _CONTROLS = {"sync": iso.SYNC, "mark_1": iso.MARK_1, "mark_2": iso.MARK_2}
@@ -42,7 +42,7 @@ class _Ballot(wiring.Component):
         on_tape = Mux(self.reverse, cells[::-1], cells)
         patterns = range(2**iso.SUBGROUP_CELLS)
         nibbles = {code: bits for bits, code in enumerate(iso.GROUP_CODE)}
-        no_code = lookup([code not in nibbles for code in patterns], on_tape)
+        no_code = ~within(on_tape, nibbles)
         last = Signal()
         shows = {name: Signal(name=f"shows_{name}") for name in _CONTROLS}
         m.d.sync += [
@@ -107,7 +107,9 @@ class Framer(wiring.Component):
         ]
 
         groups = Signal(range(iso.GROUPS_BETWEEN_RESYNCS + 1))
-        resync_due, resynced, had_trailer = Signal(), Signal(), Signal()
+        resync_due = Signal()
+        resynced = Signal()
+        had_trailer = Signal()
         m.d.sync += [
             resync_due.eq(groups == iso.GROUPS_BETWEEN_RESYNCS),
             self.group.valid.eq(0),

@@ -35,7 +35,9 @@ class NrziDriver(wiring.Component):
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()
         m.submodules.pacer = pacer = Pacer()
-        row, waiting, unfinished = Signal(Row), Signal(), Signal()
+        row = Signal(Row)
+        waiting = Signal()
+        unfinished = Signal()
         m.d.comb += [
             pacer.cell_period.eq(self.cell_period),
             self.i.ready.eq(~waiting),

@@ -1,6 +1,6 @@
 """Small pieces of logic that the GCR cores share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib import memory
@@ -20,6 +20,11 @@ def lookup(table: Sequence[int], index: Value) -> Value:
         for bit in range(max(table).bit_length())
     )
     return Cat(Const(column, 2 ** len(index)).bit_select(index, 1) for column in columns)
+
+
+def within(value: Value, members: Container[int]) -> Value:
+    """Whether `value` is one of these. For a few bits a truth table is quicker than comparators."""
+    return lookup([number in members for number in range(2 ** len(value))], value)
 
 
 def tally(m: Module, *, up_to: int, add: Value, restart: Value) -> Signal:

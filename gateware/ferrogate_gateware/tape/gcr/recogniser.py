@@ -6,12 +6,13 @@ from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards import iso5652 as iso
 from ferrogate_gateware.tape.gcr.clock_loop import WINDOW_CELLS, Visit
-from ferrogate_gateware.tape.gcr.logic import lookup, tally
+from ferrogate_gateware.tape.gcr.logic import tally, within
 from ferrogate_gateware.tape.gcr.payloads import Kind, Quality, Verdict
 
 # Lengths in windows.
 _BLOCK = 5  # the shortest block is 12; less than this is a splice or a scratch
 _MARK = 10  # the shortest tape mark fills 14; a preamble and a postamble together, 8
+_PREAMBLE = 4  # a MARK 1 comes no later than this after the last that held only ones
 _BURST = 768 // WINDOW_CELLS
 _GAP = 1024 // WINDOW_CELLS  # the shortest is 158; a shorter silence is a dropout
 _GAP_AFTER_MARK = 256 // WINDOW_CELLS  # no mark is long enough to be split by this
@@ -53,14 +54,17 @@ class _Survey(wiring.Component):
         visit = self.visit
 
         # The tracks are counted in the first whole round after a window ends.
-        pending, counting, counted = Signal(), Signal(), Signal()
+        pending = Signal()
+        counting = Signal()
+        counted = Signal()
         last = visit.track == iso.TRACKS - 1
         m.d.sync += [pending.eq(self.window | (pending & ~last)), counted.eq(counting & last)]
         with m.If(last):
             m.d.sync += counting.eq(pending)
 
         ring = Signal(data.ArrayLayout(_Seen, iso.TRACKS))
-        seen, fresh = ring[0], Signal(_Seen)
+        seen = ring[0]
+        fresh = Signal(_Seen)
         m.d.comb += [
             fresh.zero.eq(visit.cell & ~visit.one),
             fresh.one.eq(visit.one),
@@ -70,7 +74,7 @@ class _Survey(wiring.Component):
         m.d.sync += ring.eq(Cat(ring.as_value()[len(merged) :], merged))
 
         def among(*tracks: int) -> Value:
-            return lookup([track in tracks for track in iso.TRACK_OF_BIT], visit.track)
+            return within(visit.track, [iso.BIT_OF_TRACK[track] for track in tracks])
 
         def count(condition: Value, up_to: int = 1) -> Value:
             return tally(m, up_to=up_to, add=condition, restart=~counting)
@@ -85,7 +89,7 @@ class _Survey(wiring.Component):
         id_transitions = Signal(range(2 * WINDOW_CELLS))
         with m.If(on_id):
             m.d.sync += id_transitions.eq(Mux(counting, 0, id_transitions) + visit.one)
-        id_like = count(on_id & is_sparse & id_transitions.matches(*_ID_TRANSITIONS))
+        id_like = count(on_id & is_sparse & within(id_transitions, _ID_TRANSITIONS))
 
         found = self.o.payload
         m.d.sync += [
@@ -110,7 +114,7 @@ class _Survey(wiring.Component):
 
 
 class _Evidence(data.Struct):
-    dense: range(_BLOCK + 1)
+    dense: range(_BLOCK + 1)  # less those that were not, so that noise does not add up
     mark: range(_MARK + 1)
     ara: 1
     ara_id: 1
@@ -133,6 +137,8 @@ class Recogniser(wiring.Component):
         The framer has started, and has reached a postamble.
     sound, tracks
         What the checks make of the block so far.
+    expectant
+        A MARK 1 is to be believed: a preamble has just passed, or this is a block that lost it.
     halt
         Stop framing, and forget the last sub-group.
     clear
@@ -147,6 +153,7 @@ class Recogniser(wiring.Component):
     sound: In(1)
     tracks: In(iso.TRACKS)
     verdict: Out(stream.Signature(Verdict, always_ready=True))
+    expectant: Out(1)
     halt: Out(1)
     clear: Out(1)
     busy: Out(1)
@@ -158,7 +165,8 @@ class Recogniser(wiring.Component):
         window, surveyed = survey.o.payload, survey.o.valid
 
         # Noise can look like a burst for a window or two, but not for long.
-        texture, streak = Signal(_Texture), Signal(range(_BURST + 1))
+        texture = Signal(_Texture)
+        streak = Signal(range(_BURST + 1))
         sustained = streak == _BURST
         with m.If(surveyed):
             m.d.sync += texture.eq(window.texture)
@@ -167,11 +175,18 @@ class Recogniser(wiring.Component):
             with m.Elif(~sustained):
                 m.d.sync += streak.eq(streak + 1)
 
-        seen, quiet = Signal(_Evidence), Signal(range(_GAP + 1))
+        seen = Signal(_Evidence)
+        quiet = Signal(range(_GAP + 1))
         is_mark, is_dense = seen.mark == _MARK, seen.dense == _BLOCK
+        lately_steady = Signal(_PREAMBLE)
+        was_present = Signal()
+        m.d.sync += self.expectant.eq(lately_steady.any() | is_dense)
+        with m.If(surveyed & ~is_dense & (window.dense | seen.dense.any())):
+            m.d.sync += seen.dense.eq(seen.dense + Mux(window.dense, 1, -1))
         with m.If(surveyed):
             m.d.sync += [
-                seen.dense.eq(seen.dense + (window.dense & ~is_dense)),
+                lately_steady.eq(Cat(window.steady, lately_steady)),
+                was_present.eq(window.present),
                 seen.mark.eq(seen.mark + (window.mark & ~is_mark)),
                 seen.preamble.eq(seen.preamble | (window.steady & ~seen.block)),
                 quiet.eq(quiet + self.busy),
@@ -187,16 +202,17 @@ class Recogniser(wiring.Component):
             m.d.sync += seen.block.eq(1)
         with m.If(self.framed):
             m.d.sync += self.busy.eq(1)
-        with m.If((surveyed & window.present) | sustained):
+        with m.If((surveyed & window.present & was_present) | sustained):
             m.d.sync += [quiet.eq(0), self.busy.eq(1)]
 
-        verdict, is_record = self.verdict.payload, Signal()
+        verdict = self.verdict.payload
+        is_record = Signal()
         m.d.sync += [
             is_record.eq(1),
             verdict.kind.eq(Kind.BLOCK),
             verdict.quality.eq(Quality.GOOD),
+            verdict.tracks.eq(self.tracks),
         ]
-        m.d.comb += verdict.tracks.eq(self.tracks)
         with m.If(seen.block):
             with m.If(~(self.sound & self.ended & seen.preamble)):
                 m.d.sync += verdict.quality.eq(Quality.BAD)

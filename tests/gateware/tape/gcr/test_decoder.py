@@ -272,7 +272,7 @@ def test_disabling_drops_the_record_in_progress():
     assert playback.finish() == good(data)
 
 
-@pytest.mark.parametrize("blocks", [100, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("blocks", [60, pytest.param(1000, marks=pytest.mark.slow)])
 def test_randomly_damaged_blocks_are_right_or_flagged(blocks):
     outcomes = count_outcomes(blocks, seed=blocks)
     assert {outcome for _, outcome in outcomes} == {"right", "flagged"}

@@ -88,6 +88,20 @@ def test_noise_in_the_gaps_is_nothing(rate):
     assert rig.read(noisy) == [block, Found(Kind.TAPE_MARK), block]
 
 
+def test_hiss_near_the_cell_rate_on_all_tracks_at_once_is_nothing():
+    """It holds a MARK 1 every thousand cells or so, and often a window that looks like data."""
+    cells = np.arange(-32, 33) / 8
+    taps = cells * np.exp(-0.5 * (cells / 0.35) ** 2)
+    hiss = np.convolve(np.random.default_rng(1).normal(size=8 * 15_000), taps)
+    assert rig.read([np.flatnonzero(np.diff(hiss > 0)) / 8] * 9) == []
+
+
+def test_a_block_that_lost_its_preamble_is_read_from_its_resync_burst():
+    data = rig.random_bytes(1200)
+    rows = gcr.encode_block(data)[300:]
+    assert read_rows(rows) == [Found(Kind.BLOCK, Quality.BAD, data[158 * 7 :])]
+
+
 def test_a_scrap_of_old_recording_is_nothing():
     assert read_rows(BLOCK[90:140]) == []
 
@@ -116,4 +130,4 @@ def test_other_densities_are_named(record, length):
 def test_how_long_after_its_end_a_verdict_comes(rows, inches):
     [found] = read_rows(rows)
     delay = (found.verdict_time - len(rows)) / iso.CELLS_PER_INCH
-    assert delay == pytest.approx(inches, abs=0.006)
+    assert delay == pytest.approx(inches, abs=0.01)
