@@ -162,30 +162,38 @@ def write_scp(path, tracks, damage, sides, rpm360):
     path.write_bytes(header + struct.pack("<I", sum(body) & 0xFFFFFFFF) + body)
 
 
+FORMATS = {"iso8378-2": 2, "iso5654-2": 1}  # their sides
+
+
+def write_ladder(out, seed, cylinders, formats=FORMATS, rungs=RUNGS):
+    """Write the captures. Gives for each its format, its rung, its path and its image."""
+    written = []
+    for name in formats:
+        rng, sides = np.random.default_rng(seed), FORMATS[name]
+        disk = {2 * c + s: track(name, c, s, rng) for c in range(cylinders) for s in range(sides)}
+        image = b"".join(t[3] for t in disk.values())
+        (out / f"{name}.img").write_bytes(image)
+        for rung in rungs:
+            rng, damage = np.random.default_rng([seed, list(RUNGS).index(rung)]), RUNGS[rung]
+            tracks = {number: list(revolutions(*t[:3], damage, rng)) for number, t in disk.items()}
+            path = out / f"{name}.{rung}.scp"
+            write_scp(path, tracks, damage, sides, rpm360=name == "iso5654-2")
+            written.append((name, rung, path, image))
+    return written
+
+
 def main():
-    formats = {"iso8378-2": 2, "iso5654-2": 1}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("out", type=Path)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cylinders", type=int, default=4)
-    parser.add_argument("--format", nargs="+", choices=formats, default=list(formats))
+    parser.add_argument("--format", nargs="+", choices=FORMATS, default=list(FORMATS))
     parser.add_argument("--only", nargs="+", choices=RUNGS, default=list(RUNGS))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
-    for name in args.format:
-        rng, sides = np.random.default_rng(args.seed), formats[name]
-        disk = {
-            2 * c + s: track(name, c, s, rng) for c in range(args.cylinders) for s in range(sides)
-        }
-        (args.out / f"{name}.img").write_bytes(b"".join(t[3] for t in disk.values()))
-        for rung in args.only:
-            rng, damage = np.random.default_rng([args.seed, list(RUNGS).index(rung)]), RUNGS[rung]
-            tracks = {number: list(revolutions(*t[:3], damage, rng)) for number, t in disk.items()}
-            write_scp(
-                args.out / f"{name}.{rung}.scp", tracks, damage, sides, rpm360=name == "iso5654-2"
-            )
+    write_ladder(args.out, args.seed, args.cylinders, args.format, args.only)
 
 
 if __name__ == "__main__":

@@ -42,6 +42,10 @@ def _why_empty(medium: Medium, tracks: Selection) -> str:
     return why_no_sectors(medium.tracks[chosen[len(chosen) // 4]])
 
 
+def _sectors(profile: Profile) -> tuple[range, int]:
+    return profile.track.numbers, profile.track.size_code
+
+
 def _decode(
     media: Sequence[Medium],
     profile: Profile | None,
@@ -53,12 +57,9 @@ def _decode(
     found = decode_disk(*media, tracks=tracks, recover=recover, progress=progress)
     disk = complete_disk(found, profile, tracks, warn=warn)
     sectors = list(disk.sectors())
-    if profile and (seen := match_profile(found.tracks)) and any(s.inferred for s in sectors):
-        if (seen.track.numbers, seen.track.capacity) != (
-            profile.track.numbers,
-            profile.track.capacity,
-        ):
-            warn(f"the disk looks like {seen.name}, not {profile.name}; is --format right?")
+    seen = match_profile(found.tracks) if any(sector.inferred for sector in sectors) else None
+    if profile and seen and _sectors(seen) != _sectors(profile):
+        warn(f"the disk looks like {seen.name}, not {profile.name}; is --format right?")
     if len(media) > 1 and 4 * sum(s.status is Status.CONFLICT for s in sectors) > len(sectors):
         warn("the inputs disagree on over a quarter of their sectors; are they of the same disk?")
     return disk

@@ -1,7 +1,7 @@
 """The one vocabulary for how a sector or block was read."""
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 
 class Status(enum.StrEnum):
@@ -17,7 +17,7 @@ class Status(enum.StrEnum):
     @property
     def trusted(self) -> bool:
         """The checks pass and no other reading disputes the bytes."""
-        return self in (Status.GOOD, Status.CORRECTED, Status.RECONSTRUCTED)
+        return self in _TRUSTED
 
     @property
     def rank(self) -> int:
@@ -25,7 +25,15 @@ class Status(enum.StrEnum):
         return _RANKS[self]
 
 
+_TRUSTED = {Status.GOOD, Status.CORRECTED, Status.RECONSTRUCTED}
 _RANKS = {status: rank for rank, status in enumerate(Status)}
+
+
+def tally(counts: Mapping[Status, int], noun: str) -> str:
+    """As in "20 blocks: 18 good, 2 corrected"."""
+    total = sum(counts.values())
+    parts = ", ".join(f"{counts[status]} {status}" for status in Status if counts.get(status))
+    return f"{total} {noun}{'' if total == 1 else 's'}{': ' if parts else ''}{parts}"
 
 
 class Decoder(enum.StrEnum):

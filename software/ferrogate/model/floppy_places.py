@@ -30,8 +30,9 @@ def _read(track: Track) -> list[Sector]:
 
 def stated_address(track: Track) -> int | None:
     """The cylinder address on which nearly all of a track's identifiers agree."""
-    stated = Counter(sector.cylinder for sector in _read(track))
-    return next((a for a, count in stated.items() if count >= 0.75 * stated.total()), None)
+    stated = sorted([sector.cylinder for sector in _read(track)])
+    middle = stated[len(stated) // 2] if stated else None
+    return middle if middle is None or stated.count(middle) >= 0.75 * len(stated) else None
 
 
 def double_stepped(tracks: Mapping[Place, Track]) -> bool:
@@ -166,8 +167,9 @@ def _extent(disk: Disk, profile: Profile | None, tracks: Selection) -> list[Plac
 
 def _fill(track: Track, shape: Shape, address: int, side: int, decoder: Decoder) -> Track:
     sectors = list(track.sectors)
+    held = {(sector.number, sector.size_code) for sector in sectors}
     for number, size_code in sorted(shape.size_codes.items()):
-        if not any((s.number, s.size_code) == (number, size_code) for s in sectors):
+        if (number, size_code) not in held:
             before = next((i for i, s in enumerate(sectors) if s.number == number - 1), -1)
             lost = Sector(address, side, number, size_code, decoder=decoder, inferred=True)
             sectors.insert(before + 1, lost)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from ferrogate.errors import FerrogateError
-from ferrogate.media.disk import Track
+from ferrogate.media.disk import Encoding, Track
 from ferrogate.media.flux import Place
 from ferrogate.media.profile import Profile, TrackFormat
 from ferrogate.profiles.toml import read_profiles
@@ -41,26 +42,48 @@ def load_profile(name: str | Path) -> Profile:
     return profiles[chosen]
 
 
+class _Outline(NamedTuple):
+    """All that a profile must allow of a track."""
+
+    encoding: Encoding | None
+    rate: int
+    size_codes: frozenset[int]
+    numbers: frozenset[int]
+
+
 def match_profile(tracks: Mapping[Place, Track]) -> Profile | None:
     """The smallest built-in profile that has a place for all that these tracks hold."""
     read = {place: track for place, track in tracks.items() if track.sectors}
-    matches = [profile for profile in builtin_profiles().values() if _matches(profile, read)]
+    outlines = {
+        place: _Outline(
+            track.encoding,
+            track.rate,
+            frozenset([sector.size_code for sector in track.sectors]),
+            frozenset([sector.number for sector in track.sectors]),
+        )
+        for place, track in read.items()
+    }
     # Captures often go a few cylinders past the profile's last.
-    last = max((s.cylinder for t in read.values() for s in t.sectors[:1]), default=0)
-    return min(
-        (profile for profile in matches if last < profile.cylinders + 4),
-        key=lambda profile: (profile.track.sectors, profile.cylinders, profile.sides),
-        default=None,
+    last = max((track.sectors[0].cylinder for track in read.values()), default=0)
+    matches = (
+        profile
+        for profile in builtin_profiles().values()
+        if read
+        and last < profile.cylinders + 4
+        and all(_holds(profile, place, outline) for place, outline in outlines.items())
+        and _is_filled(profile, read, outlines)
     )
+    return min(matches, key=lambda p: (p.track.sectors, p.cylinders, p.sides), default=None)
 
 
-def _holds(layout: TrackFormat, rpm: int, track: Track) -> bool:
-    rates = (layout.rate, layout.rate * 360 // rpm, layout.rate * 300 // rpm)
-    numbers = layout.numbers
+def _holds(profile: Profile, place: Place, track: _Outline) -> bool:
+    layout, rpm = profile.track_format(*place), profile.rpm
     return (
-        track.encoding is layout.encoding
-        and track.rate in rates
-        and all(s.size_code == layout.size_code and s.number in numbers for s in track.sectors)
+        place[1] < profile.sides
+        and track.encoding is layout.encoding
+        and track.rate in (layout.rate, layout.rate * 360 // rpm, layout.rate * 300 // rpm)
+        and track.size_codes == {layout.size_code}
+        and track.numbers.issubset(layout.numbers)
     )
 
 
@@ -70,19 +93,15 @@ def _has_room(track: Track, count: int) -> bool:
     return count * min((after - before for before, after in pairwise(angles)), default=0) <= 1
 
 
-def _matches(profile: Profile, tracks: Mapping[Place, Track]) -> bool:
-    if not tracks or not all(
-        side < profile.sides and _holds(profile.track_format(cylinder, side), profile.rpm, track)
-        for (cylinder, side), track in tracks.items()
-    ):
-        return False
+def _is_filled(
+    profile: Profile, tracks: Mapping[Place, Track], outlines: Mapping[Place, _Outline]
+) -> bool:
+    """Whether the sector numbers reach from the profile's first to its last."""
     usual = [place for place in tracks if place not in profile.exceptions] or list(tracks)
-    sectors = [sector for place in usual for sector in tracks[place].sectors]
-    numbers = {sector.number for sector in sectors}
-    wanted = profile.track_format(*usual[0]).numbers
-    damaged = len(numbers) <= max(numbers) - wanted[0] or any(s.lost for s in sectors)
+    numbers = frozenset().union(*(outlines[place].numbers for place in usual))
+    wanted, slack = profile.track_format(*usual[0]).numbers, 0
     # One damaged track may well have lost its last sectors; a whole disk has not.
-    slack = 2 if damaged and len(usual) <= _FEW_TRACKS else 0
-    if slack and not all(_has_room(tracks[place], len(wanted)) for place in usual):
-        slack = 0
+    if len(usual) <= _FEW_TRACKS and all(_has_room(tracks[p], len(wanted)) for p in usual):
+        lost = any(sector.lost for place in usual for sector in tracks[place].sectors)
+        slack = 2 if lost or len(numbers) <= max(numbers) - wanted[0] else 0
     return max(numbers) >= wanted[-1] - slack and min(numbers) <= wanted[0] + 2 * slack

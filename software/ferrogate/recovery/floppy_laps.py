@@ -89,7 +89,7 @@ def stretches(surveys: Sequence[Survey]) -> Iterator[Stretch]:
 
 @njit(cache=True, nogil=True)
 def _keep_step(model: Slots, other: Slots, steps: NDArray) -> int:
-    """Fill in the steps for which `other[slot + step]` is most like `model[slot]`; give the cost."""
+    """Fill in the steps that make `other[slot + step]` most like `model[slot]`; give the cost."""
     choices = len(other) - len(model) + 1
     costs, since = np.zeros(choices, np.int64), np.zeros(choices, np.int64)
     began = np.zeros(len(model), np.int64)
