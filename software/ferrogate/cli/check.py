@@ -94,7 +94,7 @@ def _show(clause: Clause) -> None:
     if clause.verdict is Verdict.FAIL or clause.gauges:
         lines.append(f"limit: {clause.limit}")
     if clause.verdict is Verdict.FAIL and clause.where:
-        lines.append(f"at: {clause.where}")
+        lines.append(f"where: {clause.where}")
     width = max(shutil.get_terminal_size((100, 24)).columns - _INDENT, 30)
     for line in lines:
         click.echo(textwrap.indent(textwrap.fill(line, width), " " * _INDENT))

@@ -1,13 +1,13 @@
 """What the subcommands share: options, warnings, progress and the exit status."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from ferrogate.media.status import Progress, Status, ignore
+from ferrogate.media.status import Progress, ignore
 
 EXIT_DATA_LOST = 3
 
@@ -32,13 +32,6 @@ def progress(description: str) -> Iterator[Progress]:
     with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def tally(counts: Mapping[Status, int], noun: str) -> str:
-    """As in "20 blocks: 18 good, 2 corrected"."""
-    total = sum(counts.values())
-    parts = ", ".join(f"{counts[status]} {status}" for status in Status if counts.get(status))
-    return f"{total} {noun}{'' if total == 1 else 's'}{': ' if parts else ''}{parts}"
 
 
 def exit_if_lost(lost: bool) -> None:

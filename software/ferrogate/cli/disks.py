@@ -8,11 +8,10 @@ from typing import Any
 
 import click
 
-from ferrogate.cli.common import tally
 from ferrogate.errors import FerrogateError, FileError
 from ferrogate.media.disk import Disk, Sector, Track
 from ferrogate.media.selection import ALL_TRACKS, Selection, spell_ranges
-from ferrogate.media.status import Status
+from ferrogate.media.status import Status, tally
 from ferrogate.profiles import load_profile
 
 _MARKS = {

@@ -14,7 +14,7 @@ from ferrogate.cli import common
 from ferrogate.errors import FerrogateError
 from ferrogate.media.reel import Block, Record, Reel, ReelSummary
 from ferrogate.media.selection import spell_ranges
-from ferrogate.media.status import Status
+from ferrogate.media.status import Status, tally
 
 if TYPE_CHECKING:
     from ferrogate.recovery.tape_survey import Survey
@@ -46,7 +46,7 @@ capture_options = click.option(
 def summary(reel: ReelSummary) -> str:
     """As in "20 blocks: 18 good, 2 corrected; 2 tape marks"."""
     marks = f"{reel.tape_marks} tape mark{'' if reel.tape_marks == 1 else 's'}"
-    return f"{common.tally(reel.counts, 'block')}; {marks}"
+    return f"{tally(reel.counts, 'block')}; {marks}"
 
 
 def convert(
@@ -90,7 +90,7 @@ class _File:
             return f"{number:>5}  empty"
         least, most = min(self.lengths), max(self.lengths)
         lengths = f"{least} to {most}" if least < most else str(most)
-        line = f"{number:>5}  {self.size:>10}  {lengths:>14}  {common.tally(self.counts, 'block')}"
+        line = f"{number:>5}  {self.size:>10}  {lengths:>14}  {tally(self.counts, 'block')}"
         if not self.lost:
             return line
         more = ", ..." if len(self.lost) > _MOST_NAMED else ""

@@ -12,6 +12,7 @@ from ferrogate.conformance.verdict import (
     Clause,
     Gauge,
     Judgement,
+    Measure,
     Rule,
     around,
     at_least,
@@ -192,7 +193,7 @@ class _Judge:
         if good >= needed or good + unknown < needed:
             bad = ", ".join(str(c) for c, state in enumerate(states) if state is False)
             enough.observe(max(good, min(good + unknown, needed)), f"cylinder {bad}" if bad else "")
-        measures: list[Gauge | Rule] = [first, enough]
+        measures: list[Measure] = [first, enough]
         if profile.sides == 1:  # only ISO 5654-2 limits their use in this clause
             used = [
                 place

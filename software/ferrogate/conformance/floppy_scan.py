@@ -14,6 +14,7 @@ from ferrogate.model.floppy_code import Slots, slots_from_runs
 from ferrogate.model.floppy_fields import Field, find_fields, sector_fields
 
 _TURN_SECONDS = (0.147, 0.224)  # 360 and 300 rpm, and 12 % more or less
+_LONGEST_SILENCE, _MOST_SLOTS = 4096, 1 << 23  # slots; over 50 revolutions
 _SHORTEST_FM_CELL = 1.12  # slots; the windows of a half and a whole cell overlap above it
 
 
@@ -28,7 +29,7 @@ class Scan:
 
     def time(self, slot: int) -> float:
         """Of the first reversal at or behind a slot."""
-        return float(self.times[min(np.searchsorted(self.ends, slot), len(self.ends) - 1)])
+        return float(self.times.take(np.searchsorted(self.ends, slot), mode="clip"))
 
     def turn(self, slot: int) -> tuple[float | None, float | None]:
         """The index before a slot and the length of its revolution, as far as they are known."""
@@ -59,11 +60,12 @@ def scans(flux: Flux, encoding: Encoding) -> Iterator[Scan]:
 
 
 def _numberings(flux: Flux, clock: Clock) -> Iterator[NDArray[np.intp]]:
-    runs = count_runs(flux, clock)
+    runs = count_runs(flux, clock, _LONGEST_SILENCE)
+    runs = runs[: np.searchsorted(np.cumsum(runs), _MOST_SLOTS)]
     yield np.cumsum(runs)
     # The standards' windows reach past the halfway points at which rounding parts them.
     if clock.encoding is Encoding.FM:
-        slots = np.diff(flux.times, prepend=0) / (clock.slot * flux.tick_rate)
+        slots = np.diff(flux.times[: len(runs)], prepend=0) / (clock.slot * flux.tick_rate)
         yield np.cumsum(np.where((runs == 1) & (slots > _SHORTEST_FM_CELL), 2, runs))
     else:
         yield np.cumsum(np.where(runs == 5, 4, np.where(runs == 1, 2, runs)))

@@ -21,6 +21,7 @@ Values = NDArray[np.float64]
 PAIR = 0
 """Stands beside the lengths in slots, for two half cells of FM together."""
 
+_PLAUSIBLE = 0.15  # change of the short-term cell; the standards allow 0.08
 _SPLICE_BYTES = 2  # of the zeros before a mark, where writing may have begun
 
 
@@ -62,6 +63,9 @@ def _measure(scan: Scan, field: Field, cells_per_turn: float) -> FieldTiming:
     first = int(np.searchsorted(ends, ends[0] + reach))
     earlier = np.interp(ends[first:] - reach, ends, times)
     short_term = np.maximum(times[first:] - earlier, 1e-9) / SHORT_TERM_CELLS
+    if not field.edc_ok:  # keep the damage out of the yardsticks
+        long_term = float(np.median(short_term))
+        short_term[np.abs(short_term / long_term - 1) > _PLAUSIBLE] = long_term
     times = times[first:]
     intervals = 100 * np.diff(times)
     runs = np.diff(ends[first:]).clip(min(WINDOWS[encoding]), max(WINDOWS[encoding]))

@@ -5,7 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ferrogate.conformance.verdict import Clause, Gauge, Rule, around, at_least, at_most, conclude
+from ferrogate.conformance.verdict import (
+    Clause,
+    Gauge,
+    Measure,
+    Rule,
+    around,
+    at_least,
+    at_most,
+    conclude,
+)
 from ferrogate.recovery.tape_survey import Kind, Sighting
 from ferrogate_gateware.standards import iso5652 as iso
 
@@ -79,9 +88,9 @@ class FormatJudge:
     def _see_order(self, sighting: Sighting, where: str) -> None:
         """A burst is missing only if the capture shows the tape on which it should lie."""
         last = self._last.kind if self._last else None
-        if last is None and sighting.kind is Kind.ARA_LEVEL:
-            if sighting.start * self.speed(sighting) > iso.GAP_G1_MAX:
-                self._patterns[Kind.ID_BURST].observe("there is no ID burst", where)
+        blank_lead = last is None and sighting.start * self.speed(sighting) > iso.GAP_G1_MAX
+        if blank_lead and sighting.kind is Kind.ARA_LEVEL:
+            self._patterns[Kind.ID_BURST].observe("there is no ID burst", where)
         for before, due in (Kind.ID_BURST, Kind.ARA_LEVEL), (Kind.ARA_LEVEL, Kind.ARA_ID):
             if last is before and sighting.kind is not due:
                 self._patterns[due].observe(f"there is no {due}", where)
@@ -106,14 +115,14 @@ class FormatJudge:
         patterns, no_gap = self._patterns, untimed or "there are not two records"
         no_bot = untimed or "the capture does not hold the beginning of the tape"
         yield conclude("11.3", "Interblock gap", [self._gaps], unseen=no_gap)
-        burst = [self._id_density, self._id_length, patterns[Kind.ID_BURST]]
+        burst: list[Measure] = [self._id_density, self._id_length, patterns[Kind.ID_BURST]]
         yield conclude("12.1", "ID burst", burst, unseen=no_bot, remark=_NO_MARKER)
         yield conclude("12.2", "Gap G1", [self._g1], unseen=no_bot)
-        area = [*self._lengths.values(), self._error_free, patterns[Kind.ARA_LEVEL]]
+        area: list[Measure] = [*self._lengths.values(), self._error_free, patterns[Kind.ARA_LEVEL]]
         lacking = None if all(measure.seen for measure in area) else no_bot
         yield conclude("12.3", "ARA area", area, lacking=lacking, remark=_NO_MARKER)
         yield conclude("12.4", "Gap G2", [self._g2], unseen=no_bot)
-        marks = [self._transitions, patterns[Kind.TAPE_MARK]]
+        marks: list[Measure] = [self._transitions, patterns[Kind.TAPE_MARK]]
         lacking = None if self._transitions.seen else untimed or "there is no tape mark"
         yield conclude("12.5", "Tape mark", marks, lacking=lacking)
         elongated = Gauge(f"gaps over {ELONGATED_GAP:g} in:", at_least(0), f"of {self._gaps.seen}")

@@ -48,7 +48,7 @@ def _without_peak_shift(times: Values, rows: Indices) -> Values:
     runs = np.diff(rows)
     pull = np.pad(np.diff(runs), 1).astype(float)
     stretch = np.diff(pull)
-    share = (np.diff(times) - runs) @ stretch / max(stretch @ stretch, 1)
+    share = (np.diff(times) - runs) @ stretch / max(float(stretch @ stretch), 1)
     return times - share * pull
 
 
@@ -91,7 +91,7 @@ def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> Block
         before = starts[0] - rows[:-1]
         steady = (before <= _STEADY_CELLS[0]) & (before > _STEADY_CELLS[1]) & (runs == 1)
         if np.count_nonzero(steady) == _STEADY_CELLS[0] - _STEADY_CELLS[1]:
-            halves[track] = np.bincount(before[steady] % 2, spacings[steady])
+            halves[track] = spacings[steady].reshape(-1, 2).sum(axis=0)
         at = _matches(runs, (3, 1, 1, 3))
         beside[track] = np.column_stack((spacings[at + 1], spacings[at + 2]))
         at = _matches(runs, (1, 1, 3, 1, 1))

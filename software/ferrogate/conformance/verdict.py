@@ -91,6 +91,9 @@ class Rule:
         return f"{self._first} (faults in {self.faults} of {self.seen} {self._things})"
 
 
+Measure = Gauge | Rule
+
+
 @dataclass(frozen=True)
 class Clause:
     number: str
@@ -124,7 +127,7 @@ class Judgement:
 def conclude(
     number: str,
     title: str,
-    measures: Sequence[Gauge | Rule],
+    measures: Sequence[Measure],
     *,
     lacking: str | None = None,
     unseen: str = "nothing was found to measure",

@@ -23,6 +23,10 @@ _RELOCATED_FLAGS = (0x2E, 0x4B)  # a full stop, in ASCII and in EBCDIC
 _FORMATS = {"V": "D", "S": "S"}  # ISO 7665 calls V what ISO 1001 calls D
 
 
+class NoLabels(FerrogateError):
+    """The disk has some other file system, or none."""
+
+
 @dataclass(frozen=True)
 class Geometry:
     """The sectors outside cylinder 00, counted in the order in which files fill them."""
@@ -49,14 +53,14 @@ class Geometry:
 
 
 def read_volume(disk: Disk) -> Volume:
-    """Raises FerrogateError if cylinder 00 holds no label."""
+    """Raises NoLabels if cylinder 00 holds no label."""
     sectors = _by_address(disk)
     places = [a for a in sorted(sectors) if (0, 0, FIRST_LABEL_SECTOR) <= a < (1, 0, 0)]
     headers = [(sectors[a], label) for a in places if (label := _label(sectors[a], "HDR1"))]
     first = sectors.get((0, 0, VOL1_SECTOR))
     vol1 = _label(first, "VOL1")
     if not vol1 and not headers:
-        raise FerrogateError(
+        raise NoLabels(
             "cylinder 00 holds no ISO 7665 or IBM 3740 label that can be read; "
             "convert the disk to .img, and open that with a tool for its file system"
         )

@@ -43,8 +43,8 @@ class RecordFormat:
         return self.kind == "F" and self.record_length == 1
 
     def __str__(self) -> str:
-        lengths = f" {self.record_length}/{self.block_length}" if self.block_length else ""
-        return self.name + lengths
+        lengths = "/".join(str(n) for n in (self.record_length, self.block_length) if n)
+        return f"{self.name} {lengths}".rstrip()
 
 
 class _Malformed(Exception):

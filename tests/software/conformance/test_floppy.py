@@ -80,7 +80,8 @@ def verdict(conforms):
     return "pass" if conforms else "fail"
 
 
-KINDS = {  # the profile and track; the clauses of long term, short term, spacing, layout, interchange
+# The profile and track; then the clauses of long term, short term, spacing, layout and interchange.
+KINDS = {
     "mini-fm": (MINI, (0, 0), "4.1.4.2", "4.1.4.3", "4.1.5", "4.2", "4.4.4"),
     "mini-mfm": (MINI, (1, 1), "4.1.4.2", "4.1.4.3", "4.1.5", "4.3", "4.4.4"),
     "eight": (EIGHT, (1, 0), "3.4.2", "3.4.3", "3.5", "5", "6"),
