@@ -125,12 +125,19 @@ def _all_broke_off(tapes: list[Reel | Survey]) -> bool:
 
 
 def _witnesses(tapes: list[Reel | Survey], warn: Warn) -> Iterator[list[Witness]]:
-    def testimony(tape: Reel | Survey) -> Iterator[Witness]:
-        if isinstance(tape, Reel):
-            return map(Witness, tape)
-        return (Witness(record, s.evidence) for s in tape if (record := s.record))
+    readings = [map(Witness, t) if isinstance(t, Reel) else _decoded(t, warn) for t in tapes]
+    return line_up(readings, warn)
 
-    return line_up([testimony(tape) for tape in tapes], warn)
+
+def _decoded(survey: Survey, warn: Warn) -> Iterator[Witness]:
+    noises, first = 0, 0.0
+    for sighting in survey:
+        if record := sighting.record:
+            yield Witness(record, sighting.evidence)
+        elif sighting.could_hide_block:
+            noises, first = noises + 1, first if noises else sighting.start
+    if noises:
+        warn(f"noise long enough to hide a block: {noises} times, first at {first:.6f} s")
 
 
 def _describe(paths: list[Path], described: list[dict[str, Any]]) -> None:

@@ -1,6 +1,6 @@
 """A tape before any decoding: sampled read signals, or the times of flux transitions.
 
-Unless they are called columns, the nine lines are in the character's order: bits 0 to 7, then parity.
+Unless called columns, the nine lines are in the character's order: bits 0 to 7, then parity.
 """
 
 from collections.abc import Callable

@@ -73,20 +73,28 @@ def read_carefully(signal: Real, cell: float) -> Reading:
     found = read_magnetisation(signal, clock)
     cells = np.diff(found.levels < 0, axis=1) & ~found.silent[:, 1:]
     picks = deskew(cells)
+    framed = picks is not None
     if picks is None:
-        counted = count_cells(crossings, cell)
-        return Reading(crossings, counted, rows_of(counted), coherence=clock.coherence)
+        picks = np.broadcast_to(np.arange(cells.shape[1]), cells.shape)
 
     def in_rows(values: np.ndarray) -> np.ndarray:
         return np.take_along_axis(values, picks, axis=1)
 
     rows = from_bits(in_rows(cells).T)
+    instants = np.maximum.accumulate(in_rows(found.instants), axis=1)
+    numbered = [
+        np.maximum(np.searchsorted(track, times) - 1, 0)
+        for track, times in zip(instants, crossings.times, strict=True)
+    ]
+    if not framed:
+        return Reading(crossings, numbered, rows, coherence=clock.coherence)
     frame = find_frame(rows)
     if len(frame.starts):
         # Where the signal dies away, noise decides its sign.
         clear = np.abs(found.levels) > _CLEAR_LEVEL
         outside = np.r_[: max(frame.starts[0] - 60, 0), frame.starts[-1] + 70 : len(rows)]
         rows[outside] &= from_bits(in_rows(clear[:, 1:] & clear[:, :-1]).T)[outside]
+        frame = find_frame(rows)
     verdict = decode_block(rows, from_bits(in_rows(found.silent).T))
 
     evidence = None
@@ -97,9 +105,4 @@ def read_carefully(signal: Real, cell: float) -> Reading:
         )
         if verdict.failed & AS_READ:  # otherwise it was read well, and written wrong
             verdict = search(evidence, verdict.failed & AS_READ)
-    instants = np.maximum.accumulate(in_rows(found.instants), axis=1)
-    numbered = [
-        np.maximum(np.searchsorted(track, times) - 1, 0)
-        for track, times in zip(instants, crossings.times, strict=True)
-    ]
     return Reading(crossings, numbered, rows, verdict, evidence, clock.coherence)

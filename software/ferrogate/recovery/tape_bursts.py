@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ferrogate.media.capture import Samples, TapeCapture
-from ferrogate.recovery.tape_signal import Real
+from ferrogate.recovery.tape_signal import Real, middle
 from ferrogate_gateware.standards import iso5652 as iso
 
 Span = tuple[int, int]
@@ -79,12 +79,13 @@ def measure_levels(capture: TapeCapture) -> Levels | None:
 
     loud = np.flatnonzero(loudness >= (quietest + loudest) / 2)
     picked = starts[loud[:: len(loud) // 12 + 1]].tolist()
-    cell = np.median([_rough_cell(capture.read(s, s + 4 * _PROBE_INSTANTS)) for s in picked])
+    cell = middle([_rough_cell(capture.read(s, s + 2 * _PROBE_INSTANTS)) for s in picked])
     if not loudest or cell < 2:  # white noise looks faster than any signal that can be sampled
         return None
-    level = np.median(loudness[loud])
+    level = middle(loudness[loud])
     quiet = loudness <= max(1.2 * quietest, level / 3)
-    floors = np.median(probes[quiet], axis=0) * (loudest > 1.5 * quietest)
+    floors = np.array([middle(track) for track in probes[quiet].T]) * (loudest > 1.5 * quietest)
+    floors = np.minimum(floors, 1.5 * probes.min(axis=0))  # the ID burst is no noise
     thresholds = np.minimum(2 * floors, np.maximum((floors + level) / 2, 1.3 * floors))
     return Levels(np.maximum(thresholds, 0.06 * level), float(cell))  # 5.7.3 allows 4 %
 
@@ -112,11 +113,10 @@ def _loudness(
 
 
 def _loud_windows(
-    capture: TapeCapture, levels: Levels, width: int, tracks: int
+    capture: TapeCapture, levels: Levels, windows: range, width: int, tracks: int
 ) -> Iterator[NDArray[np.bool_]]:
     """Whether each window is loud, `_CHUNK_WINDOWS` at a time."""
-    windows = range(capture.length // width)
-    chunks = (windows[first : first + _CHUNK_WINDOWS] for first in windows[::_CHUNK_WINDOWS])
+    chunks = (windows[at : at + _CHUNK_WINDOWS] for at in range(0, len(windows), _CHUNK_WINDOWS))
     loudness = (_loudness(capture, levels, chunk, width, tracks) for chunk in chunks)
     before = silence = np.zeros(_NEIGHBOURHOOD, np.float32)
     for chunk, after in pairwise(chain(loudness, [silence])):
@@ -127,12 +127,15 @@ def _loud_windows(
         before = chunk
 
 
-def find_bursts(capture: TapeCapture, levels: Levels, tracks: int = 3) -> Iterator[Span]:
+def find_bursts(
+    capture: TapeCapture, levels: Levels, *, tracks: int = 3, start: int = 0
+) -> Iterator[Span]:
     """The stretches in which at least `tracks` tracks are loud, none longer than `MOST_CELLS`."""
     width = round(_WINDOW_CELLS * levels.cell)
+    windows = range(start // width, capture.length // width)
     start = stop = 0
-    for number, loud in enumerate(_loud_windows(capture, levels, width, tracks)):
-        first = number * _CHUNK_WINDOWS
+    for number, loud in enumerate(_loud_windows(capture, levels, windows, width, tracks)):
+        first = windows[number * _CHUNK_WINDOWS]
         edges = np.flatnonzero(np.diff(loud, prepend=False, append=False)) + first
         for rise, fall in edges.reshape(-1, 2).tolist():
             if fall - rise == 1 and 0 < rise - first < _CHUNK_WINDOWS - 1:

@@ -22,4 +22,4 @@ def foreign_code(crossings: Crossings) -> str | None:
         return None
     if np.mean(runs > 3.5) > 0.03:
         return "NRZI"
-    return "PE" if np.mean(runs > 2.5) < 0.005 and np.mean(runs > 1.5) > 0.02 else None
+    return "PE" if np.mean(runs > 2.5) < 0.005 and np.mean(runs > 1.5) > 0.002 else None

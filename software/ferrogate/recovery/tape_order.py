@@ -60,6 +60,13 @@ def _fits(orders: NDArray[np.uint8], group: checks.Patterns) -> NDArray[np.bool_
     return total == 0
 
 
+def is_plainly_usual(groups: checks.Patterns) -> bool:
+    """Whether so many groups of nine different patterns pass the ECC that no search is needed."""
+    varied = groups[np.diff(np.sort(groups, axis=1), axis=1).all(axis=1)]
+    passed = len({group.tobytes() for group in varied[checks.syndromes(varied)[1] == 0]})
+    return passed > max(len(varied) / 2, 8)
+
+
 def fitting_orders(groups: checks.Patterns) -> list[Order]:
     """The orders that the ECC of most of these groups agrees with, all equally well."""
     groups = np.unique(groups, axis=0)

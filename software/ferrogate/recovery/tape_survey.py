@@ -1,7 +1,8 @@
 """Everything that is recorded in a capture of a tape, in order and one burst at a time."""
 
-import enum
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,26 +14,25 @@ from ferrogate.model import gcr
 from ferrogate.model.gcr_checks import Characters, to_characters
 from ferrogate.model.gcr_decode import Verdict, read_patterns
 from ferrogate.model.gcr_frame import Indices, find_frame
-from ferrogate.recovery.tape_block import Reading, count_cells, rows_of
+from ferrogate.recovery.tape_block import Reading, count_cells, read_quickly, rows_of
 from ferrogate.recovery.tape_bursts import Span, find_bursts
 from ferrogate.recovery.tape_channel import STRONG, Channel
 from ferrogate.recovery.tape_order import name_order
 from ferrogate.recovery.tape_search import Evidence
 from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings, middle
+from ferrogate.recovery.tape_tones import (
+    LONGEST_MARK,
+    SHORTEST_RECORD,
+    Kind,
+    find_tones,
+    find_worn_tones,
+)
 from ferrogate_gateware.standards import iso5652 as iso
 
-_SHORTEST_RECORD = 100  # cells; a block has at least 195
-_LONGEST_MARK = 2000  # cells; 12.5 allows 400
+_SHORTEST_BLOCK = 195  # cells
+_THREADS = 2
+_AHEAD = 3  # bursts; fixed, so that the result does not depend on the machine
 _CLOCKED = 0.4  # the coherence above which a burst was recorded, and is not noise
-
-
-class Kind(enum.StrEnum):
-    BLOCK = "block"
-    TAPE_MARK = "tape mark"
-    ID_BURST = "ID burst"
-    ARA_LEVEL = "ARA level burst"
-    ARA_ID = "ARA ID burst"
-    NOISE = "noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,10 @@ class Sighting:
         if self.kind is Kind.BLOCK:
             return self.verdict.block if self.verdict else Block(b"", Status.MISSING, Decoder.HOST)
         return TapeMark() if self.kind is Kind.TAPE_MARK else None
+
+    @property
+    def could_hide_block(self) -> bool:
+        return self.kind is Kind.NOISE and self.end - self.start > _SHORTEST_BLOCK * self.cell
 
     def groups(self) -> Characters:
         """A block's groups by 8 characters, as read and before any correction."""
@@ -99,70 +103,55 @@ class Survey:
 
 
 def _survey(channel: Channel, progress: Progress) -> Iterator[Sighting]:
-    for number, span in enumerate(channel.bursts()):
-        if number == 0:
-            yield from _id_burst(channel, span[0])
-        for sighting in _sight(channel, span):
-            if sighting.verdict and sighting.verdict.block.status.trusted:
-                channel = replace(channel, cell=sighting.cell * channel.capture.sample_rate)
-            yield sighting
-        progress(span[1], channel.capture.length)
+    pending: deque[Future[list[Sighting]]] = deque()
+
+    def finished(keep: int) -> Iterator[Sighting]:
+        nonlocal channel
+        while len(pending) > keep:
+            for sighting in pending.popleft().result():
+                rate = channel.capture.sample_rate
+                if sighting.verdict and sighting.verdict.block.status.trusted:
+                    channel = replace(channel, cell=sighting.cell * rate)
+                progress(sighting.end * rate, channel.capture.length)
+                yield sighting
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for number, span in enumerate(channel.bursts()):
+            if number == 0:
+                yield from _id_burst(channel, span[0])
+            pending.append(pool.submit(_sight, channel, span))
+            yield from finished(_AHEAD)
+        yield from finished(0)
 
 
 def _id_burst(channel: Channel, stop: int) -> Iterator[Sighting]:
     leader = replace(channel.capture, length=stop)
     spans = list(find_bursts(leader, channel.levels, tracks=1))
     span = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
-    if span[1] - span[0] > _LONGEST_MARK * channel.cell:
+    if span[1] - span[0] > LONGEST_MARK * channel.cell:
         crossings = find_crossings(channel.signal(span), channel.cell, STRONG, tracks=1)
         yield _unframed(channel, Kind.ID_BURST, crossings, span[0])
 
 
-def _sight(channel: Channel, span: Span) -> Iterator[Sighting]:
-    origin = channel.widen(span)[0]
-    reading = channel.read_clean(span)
-    if not reading:
-        crossings = channel.crossings(channel.widen(span))
-        if span[1] - span[0] < _SHORTEST_RECORD * channel.cell:
-            yield _unframed(channel, Kind.NOISE, crossings, origin)
-            return
-        if tones := list(_tones(crossings, channel.cell)):
-            yield from (_unframed(channel, kind, part, origin) for kind, part in tones)
-            return
-        reading = channel.read_damaged(span)
+def _sight(channel: Channel, span: Span) -> list[Sighting]:
+    """Each way of reading is tried only if the cheaper ones before it have failed."""
+    wide = channel.widen(span)
+
+    def unframed(tones: Iterable[tuple[Kind, Crossings]]) -> list[Sighting]:
+        return [_unframed(channel, kind, part, wide[0]) for kind, part in tones]
+
+    if not (reading := channel.read_clean(span)):
+        crossings = channel.crossings(wide)
+        if span[1] - span[0] < SHORTEST_RECORD * channel.cell:
+            return unframed([(Kind.NOISE, crossings)])
+        if tones := unframed(find_tones(crossings, channel.cell)):
+            return tones
+        reading = read_quickly(crossings, channel.cell) or channel.read_damaged(span)
+        if not reading.verdict:
+            if tones := unframed(find_worn_tones(reading.rows, crossings, channel.cell)):
+                return tones
     recorded = reading.verdict or reading.coherence > _CLOCKED
-    yield _sighting(channel, Kind.BLOCK if recorded else Kind.NOISE, reading, origin)
-
-
-def _tones(crossings: Crossings, cell: float) -> Iterator[tuple[Kind, Crossings]]:
-    """A burst of ones alone: a tape mark, or the ARA area. Two tracks may be dead, or noisy."""
-    intervals = crossings.intervals()
-    counts = np.array([len(track) for track in intervals])
-    usual = np.median(np.concatenate(intervals)) if counts.any() else 0
-    if not 0.6 * cell < usual < 1.6 * cell:
-        return
-    uneven = np.array([np.count_nonzero(np.abs(track / usual - 1) > 0.6) for track in intervals])
-    busy = counts > np.sort(counts)[-3] / 3
-    steady = busy & (uneven < 0.03 * counts)
-    if np.count_nonzero(steady) <= np.count_nonzero(busy) / 2:
-        return
-
-    def lacks(tracks: tuple[int, ...]) -> bool:
-        return sum(steady[iso.BIT_OF_TRACK[track]] for track in tracks) <= 1
-
-    if counts.max() < _LONGEST_MARK:
-        if lacks(iso.TAPE_MARK_ERASED_TRACKS):
-            yield Kind.TAPE_MARK, crossings
-    elif lacks(iso.ARA_ID_ERASED_TRACKS):
-        yield Kind.ARA_ID, crossings
-    else:
-        bits = [iso.BIT_OF_TRACK[track] for track in iso.ARA_ID_ERASED_TRACKS]
-        ends = [crossings.times[bit][-1] for bit in bits if steady[bit]]
-        parting = float(np.median(ends)) + usual / 2
-        yield Kind.ARA_LEVEL, crossings.between(-np.inf, parting)
-        rest = crossings.between(parting, np.inf)
-        if sorted(map(len, rest.times))[-3] > _SHORTEST_RECORD:
-            yield Kind.ARA_ID, rest
+    return [_sighting(channel, Kind.BLOCK if recorded else Kind.NOISE, reading, wide[0])]
 
 
 def _unframed(channel: Channel, kind: Kind, crossings: Crossings, origin: int) -> Sighting:
