@@ -11,6 +11,7 @@ from ferrogate.conformance.floppy_timing import PAIR, FieldTiming, sector_timing
 from ferrogate.conformance.verdict import (
     Clause,
     Gauge,
+    JitterGauge,
     Judgement,
     Measure,
     Rule,
@@ -77,7 +78,7 @@ class _Judge:
         self._long_term = Gauge("cell", around(100, tolerance), "% of nominal", 2)
         self._short_term = Gauge("cell", around(100, SHORT_TERM_TOLERANCE), "% of long-term", 2)
         self._spacings = {
-            (encoding, run): Gauge(f"{encoding.upper()} {_SPACINGS[run]}", limits, "%", 1)
+            (encoding, run): JitterGauge(f"{encoding.upper()} {_SPACINGS[run]}", limits, "%", 1)
             for encoding in standard.index_slack
             for run, limits in windows(encoding).items()
         }

@@ -21,7 +21,8 @@ SPACING_CELLS = 2  # 5.3 speaks of transitions at half the full density
 _EDGE = 3  # transitions at each end of a block, which the silence beside them displaces
 _STEADY_CELLS = (45, 7)  # before the first group: the end of the preamble, as in Annex B.1
 _NARROWEST, _WIDEST = 25, 129  # cells over which the motion is fitted
-_TOLERATED_NOISE = 3e-5  # in the change of a cell's length from cell to cell; 5.3.2 allows 1e-3
+_SKEW_ROWS = 32  # are averaged, so that jitter is not taken for skew
+_TOLERATED_NOISE = 1.5e-5  # in the change of length from cell to cell; 5.3.2 allows 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +75,11 @@ def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> Block
     if len(tracks) < 2 or last - first <= _WIDEST:
         return None
     every = np.arange(first, last + 1)
-    lateness = np.zeros(len(every))
-    earliest, latest = np.full(len(sighting.rows), np.inf), np.full(len(sighting.rows), -np.inf)
-    for times, rows in tracks.values():
-        lateness += np.interp(every, rows, _without_peak_shift(times, rows) - rows) / len(tracks)
-        earliest[rows], latest[rows] = (
-            np.minimum(earliest[rows], times),
-            np.maximum(latest[rows], times),
-        )
+    late = np.array(
+        [np.interp(every, r, _without_peak_shift(t, r) - r) for t, r in tracks.values()]
+    )
+    lateness = late.mean(axis=0)
+    offsets = late[:, : len(every) // _SKEW_ROWS * _SKEW_ROWS].reshape(len(late), -1, _SKEW_ROWS)
     cells, change = _motion(lateness)
 
     halves, beside, apart = {}, {}, []
@@ -101,7 +99,7 @@ def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> Block
         int(last - first),
         (cells.min() * sighting.cell, cells.max() * sighting.cell),
         SPACING_CELLS * float(np.abs(change).max()),
-        float((latest - earliest).max()) * sighting.cell,
+        float(np.ptp(offsets.mean(axis=2), axis=0).max()) * sighting.cell,
         halves,
         beside,
         np.concatenate(apart),

@@ -4,9 +4,10 @@ import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 Limits = tuple[float, float]
 """The least and the most allowed; either may be infinite."""
@@ -25,7 +26,7 @@ class Gauge:
         self.what, self.unit = what, unit
         self.low, self.high = limits
         self.least, self.most = math.inf, -math.inf
-        self.seen = self.faults = 0
+        self.seen = self.outside = 0
         self._digits = digits
         self._least_at = self._most_at = ""
 
@@ -42,7 +43,14 @@ class Gauge:
             self.most, self._most_at = float(array[most]), place(most)
         self.seen += len(array)
         if array[least] < self.low or array[most] > self.high:
-            self.faults += int(np.count_nonzero((array < self.low) | (array > self.high)))
+            self._count_outside(array)
+
+    def _count_outside(self, values: NDArray[Any]) -> None:
+        self.outside += int(np.count_nonzero((values < self.low) | (values > self.high)))
+
+    @property
+    def faults(self) -> int:
+        return self.outside
 
     @property
     def margin(self) -> float:
@@ -57,7 +65,7 @@ class Gauge:
     def measured(self) -> str:
         extremes = dict.fromkeys(f"{x:.{self._digits}f}" for x in (self.least, self.most))
         outside = (
-            f" ({self.faults} of {self.seen} outside)" if self.faults and self.seen > 1 else ""
+            f" ({self.outside} of {self.seen} outside)" if self.outside and self.seen > 1 else ""
         )
         return f"{self.what} {' to '.join(extremes)} {self.unit}".rstrip() + outside
 
@@ -67,6 +75,31 @@ class Gauge:
         if math.isinf(self.low) or math.isinf(self.high):
             span = f"at most {self.high:g}" if math.isinf(self.low) else f"at least {self.low:g}"
         return f"{self.what} {span} {self.unit}".rstrip()
+
+
+class JitterGauge(Gauge):
+    """Of single spacings. Among millions, the reader's own jitter carries a few just outside.
+
+    They are no fault while they are rare, and no further out than twice the jitter around them.
+    """
+
+    _RARE = 1e-3
+    _beyond_jitter = False
+
+    def _count_outside(self, values: NDArray[Any]) -> None:
+        super()._count_outside(values)
+        jitter = 1.48 * np.median(np.abs(values - np.median(values)))  # a standard deviation
+        excess = max(self.low - values.min(), values.max() - self.high)
+        self._beyond_jitter |= bool(excess > 2 * jitter)
+
+    @property
+    def faults(self) -> int:
+        return self.outside if self._beyond_jitter or self.outside > self._RARE * self.seen else 0
+
+    @property
+    def measured(self) -> str:
+        excused = self.outside and not self.faults
+        return super().measured + (", as the jitter of reading explains" if excused else "")
 
 
 class Rule:

@@ -152,6 +152,19 @@ def test_spacing_of_two_half_cells(half):
     assert ("two half cells" in clause.measured and clause.verdict) == verdict(0.45 < half < 0.7)
 
 
+@pytest.mark.parametrize(
+    ("jitter", "one_spacing", "conforms"),
+    [(0.011, 0.44, True), (0.011, 0.41, False), (0.013, 0.5, False)],
+)
+def test_jitter_excuses_only_rare_spacings_just_outside(jitter, one_spacing, conforms):
+    track = recording("eight")
+    track.cells += np.diff(np.random.default_rng(1).normal(0, jitter, len(track.cells) + 1))
+    at = track.within(3).start + 400
+    track.cells[at + np.argmin(track.cells[at : at + 50])] = one_spacing
+    clause = track.judge()["3.5"]
+    assert clause.verdict == verdict(conforms) and "outside" in clause.measured
+
+
 def test_what_one_revolution_alone_shows_is_not_held_against_the_disk():
     bent, sound = recording("mini-mfm").bend((1.5,), [1.7]).flux(), recording("mini-mfm").flux()
     times = np.concatenate((bent.times, sound.times + bent.length))
