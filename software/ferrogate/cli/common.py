@@ -1,9 +1,12 @@
 """What the subcommands share: options, warnings, progress and the exit status."""
 
+import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -14,6 +17,19 @@ EXIT_DATA_LOST = 3
 input_path = click.Path(exists=True, path_type=Path)
 output_path = click.Path(path_type=Path)
 force_option = click.option("--force", is_flag=True, help="Replace an existing output.")
+
+
+class Measure(click.FloatRange):
+    """A range that also refuses `nan`, which passes every comparison."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return self.fail("it is not a number", param, ctx) if math.isnan(number) else number
+
+
+def stacked(*decorators: Callable[..., Any]) -> Callable[..., Any]:
+    """Several options as one decorator, listed in help in the order given."""
+    return lambda command: reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
 
 
 def warn(message: str) -> None:

@@ -1,0 +1,48 @@
+"""The cores as stand-alone Verilog."""
+
+from collections.abc import Callable, Iterator
+
+from amaranth.back import verilog
+from amaranth.hdl import Const, Module, Signal, Value
+from amaranth.lib import data, wiring
+
+from ferrogate_gateware.floppy.demodulator import Demodulator
+from ferrogate_gateware.floppy.modulator import Modulator
+from ferrogate_gateware.floppy.precompensator import Precompensator
+from ferrogate_gateware.floppy.separator import DataSeparator
+from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
+from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
+from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+
+CORES: dict[str, Callable[[int], wiring.Component]] = {
+    "gcr-encoder": lambda _: GcrEncoder(),
+    "gcr-decoder": lambda _: GcrDecoder(),
+    "nrzi-driver": lambda _: NrziDriver(),
+    "mfm-modulator": lambda _: Modulator(),
+    "mfm-demodulator": lambda _: Demodulator(),
+    "data-separator": lambda hertz: DataSeparator(clock_frequency=hertz),
+    "precompensator": lambda hertz: Precompensator(clock_frequency=hertz),
+}
+"""Each makes its core for a clock frequency in Hz."""
+
+
+def _fields(name: str, port: object) -> Iterator[tuple[str, Value]]:
+    if isinstance(port, data.View):
+        for key, _ in data.Layout.cast(port.shape()):
+            yield from _fields(f"{name}_{key}", port[key])
+    elif not isinstance(value := Value.cast(port), Const):
+        yield name, value
+
+
+def to_verilog(core: str, *, clock_frequency: int) -> str:
+    """One of `CORES`, with a port for each field: `i.payload.data` becomes `i_payload_data`."""
+    m = Module()
+    m.submodules.core = component = CORES[core](clock_frequency)
+    ports = []
+    for path, member, port in component.signature.flatten(component):
+        for name, value in _fields("_".join(map(str, path)), port):
+            ports.append(outer := Signal(len(value), name=name))
+            m.d.comb += value.eq(outer) if member.flow == wiring.In else outer.eq(value)
+    return verilog.convert(
+        m, name=core.replace("-", "_"), ports=ports, emit_src=False, strip_internal_attrs=True
+    )
