@@ -28,7 +28,7 @@ class ReadChain(wiring.Component):
     signal
         A record is under the head now. Unlike `busy`, it falls as soon as the record ends.
     activity
-        Gathered while `enable` is high, until `forget`.
+        Gathered while `enable` is high, from the first gap after `forget`.
     """
 
     pins: In(TRACKS)
@@ -67,9 +67,11 @@ class ReadChain(wiring.Component):
         for ours, theirs in (self.data, decoder.data), (self.verdict, decoder.verdict):
             m.d.sync += [ours.payload.eq(theirs.payload), ours.valid.eq(theirs.valid)]
 
+        gathering = Signal()
+        m.d.sync += gathering.eq((gathering | ~decoder.busy) & ~self.forget)
         with m.If(self.forget):
             m.d.sync += self.activity.eq(0)
-        with m.Elif(self.enable):
+        with m.Elif(self.enable & gathering):
             m.d.sync += [
                 self.activity.locked.eq(self.activity.locked | decoder.locked),
                 self.activity.stirred.eq(self.activity.stirred | (wires != before)),

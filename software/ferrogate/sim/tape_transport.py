@@ -42,7 +42,7 @@ class Mechanism:
 
 
 class Transport:
-    """A `DriveModel`. `place` is the read head's distance from where it stands at the load point."""
+    """A `DriveModel`. `place` is how far the tape has moved from its load point."""
 
     def __init__(self, ribbon: Ribbon, mechanism: Mechanism, *, clock_frequency: int) -> None:
         self.ribbon = ribbon
@@ -153,9 +153,10 @@ class Transport:
         self._write_level = harness.get("pins.write_data")
         if not self._pins["write_enable"]:
             return
-        if len(cycles) and self._ready and self.mechanism.capstan_turns:
-            if cycles[0] - self._cycle < self._ramp_cycles() or not self._aim():
-                raise DriveAbusedError("the controller wrote while the tape was not up to speed")
+        working = self._ready and self.mechanism.capstan_turns
+        at_speed = self._aim() and (cycles - self._cycle >= self._ramp_cycles()).all()
+        if len(cycles) and working and not at_speed:
+            raise DriveAbusedError("the controller wrote while the tape was not up to speed")
         ahead = self.mechanism.head_spacing
         if place > self.place:
             places = self._places(cycles.astype(np.float64)) + ahead

@@ -245,11 +245,8 @@ class TapeDrive(ABC):
         return passed
 
     def _return_over_blank(self) -> bool:
-        """Back over the last record. It lies as far off as a read goes, so one may not reach it."""
-        for _ in range(2):
-            if self.read_one(reverse=True) is not None:
-                return True
-        return False
+        """Back over the last record, which lies just as far off as one reading goes."""
+        return any(self.read_one(reverse=True) is not None for _ in range(2))
 
     def check_writable(self, longest_block: int = 1) -> None:
         if not self.identity.can_write:

@@ -1,0 +1,120 @@
+"""A tape controller with a drive model on its pins. One simulation of each design serves all."""
+
+import random
+from dataclasses import replace
+from functools import cache
+
+from ferrogate.device.link import Link
+from ferrogate.device.tape.profile import DriveOptions
+from ferrogate.jobs.tape_drive import SIMULATED_DRIVE, tape_drive
+from ferrogate.media.reel import Block, TapeMark
+from ferrogate.model.gcr_layout import BOT_MARKER, place_rows
+from ferrogate.sim import tape_rig
+from ferrogate.sim.bench import Bench
+from ferrogate.sim.tape_flux import Ribbon
+from ferrogate.sim.tape_formatter import Electronics, Formatter
+from ferrogate.sim.tape_spots import lay_spots, unreadable_spots
+from ferrogate.sim.tape_transport import Mechanism, Transport
+from ferrogate_gateware.protocol.link import Interface
+from ferrogate_gateware.standards.iso5652 import CELLS_PER_INCH
+
+CLOCK = tape_rig.CLOCK_FREQUENCY
+MARK = TapeMark()
+PROFILE = replace(SIMULATED_DRIVE, blank_past_eot_inches=0.4, patience_seconds=0.2)
+CLEAR_OF_BOT = 1.3  # inches; a tape that starts here is spared a foot of bursts
+
+
+def blocks(*lengths):
+    return [Block(random.Random(f"{n} {size}").randbytes(size)) for n, size in enumerate(lengths)]
+
+
+def contents(records):
+    return [getattr(record, "data", record) for record in records]
+
+
+def statuses(records):
+    return [record.status for record in records if isinstance(record, Block)]
+
+
+def extents(records):
+    """Where `ninetrack` lays each record, in inches."""
+    return [
+        (BOT_MARKER[0] + cell / CELLS_PER_INCH, BOT_MARKER[0] + (cell + len(rows)) / CELLS_PER_INCH)
+        for cell, rows in place_rows(records, bursts=False)
+    ]
+
+
+def options(profile=None, **chosen):
+    return DriveOptions(replace(PROFILE, **profile or {}), **chosen)
+
+
+class _Unplugged:
+    watched = ()
+
+    def plan(self, harness, end):
+        return end
+
+    def observe(self, harness):
+        pass
+
+
+def bench_of(device):
+    return Bench(device, _Unplugged())
+
+
+@cache
+def _bench(interface, probe=False):
+    return bench_of(tape_rig.design(interface, probe=probe))
+
+
+class Rig:
+    def __init__(self, bench, model, chosen):
+        self.bench, self.model, self.warnings = bench, model, []
+        bench.drive = _Unplugged()
+        for name in bench.harness.inputs.keys() - {"rx"}:
+            bench.harness.set(name, 0)
+        self.link = Link(bench)
+        bench.drive = model
+        self.options = options(**chosen)
+
+    def connect(self, transport=None, **chosen):
+        """The drive as a host that has just been started sees it."""
+        self.link = Link(transport or self.bench)
+        chosen = options(**chosen) if chosen else self.options
+        return tape_drive(self.link, chosen, self.warnings.append)
+
+    def pin(self, name):
+        return self.bench.harness.get(f"pins.{name}")
+
+    def wait(self, seconds):
+        """Time passes, and no host listens."""
+        end = self.bench.now() + seconds
+        while self.bench.now() < end:
+            self.bench.read()
+
+
+def ninetrack(
+    records=(),
+    *,
+    place=CLEAR_OF_BOT,
+    ribbon=None,
+    bench=None,
+    clock=CLOCK,
+    chosen=None,
+    **mechanism,
+):
+    ribbon = ribbon or Ribbon.of_records(records, bursts=False)
+    mechanism.setdefault("eot", ribbon.length + 0.3 if ribbon.length else 100)
+    bench = bench or _bench(Interface.NINETRACK)
+    model = Transport(ribbon, Mechanism(**mechanism), clock_frequency=clock)
+    model.place = place
+    return Rig(bench, model, chosen or {})
+
+
+def pertec(records=(), *, at_bot=False, ribbon=None, bench=None, chosen=None, **electronics):
+    spots = unreadable_spots(ribbon) if ribbon else lay_spots(records)
+    electronics.setdefault("eot", spots[-1].stop + 0.3 if spots else 100)
+    model = Formatter(spots, Electronics(**electronics), clock_frequency=CLOCK, ribbon=ribbon)
+    model.place = 0.0 if at_bot or ribbon else 13.0
+    bench = bench or _bench(Interface.PERTEC, probe=bool(ribbon))
+    return Rig(bench, model, chosen or {})
