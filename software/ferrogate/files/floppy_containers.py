@@ -1,6 +1,8 @@
 """The floppy containers. Each module has `write(medium, path, profile, force, warn)`."""
 
 import re
+import struct
+from collections.abc import Iterator
 from pathlib import Path
 
 from ferrogate.errors import FileError
@@ -8,6 +10,16 @@ from ferrogate.files.container import Container
 
 STREAM_NAME = re.compile(r"(.*?)([0-9]{2})\.([01])\.raw", re.IGNORECASE)
 MAX_CYLINDERS = 256
+
+
+def zipped_streams(data: bytes) -> Iterator[tuple[str, bool, int, int]]:
+    """Each stream's name, whether it is deflated, its start and its stated size, in a zip that
+    has lost its directory."""
+    for found in re.finditer(rb"PK\x03\x04.{26}", data, re.DOTALL):
+        method, size, name, extra = struct.unpack("<8xH8xI4xHH", found[0])
+        text = data[found.end() : found.end() + name].decode("cp437")
+        if name < 1024 and method in (0, 8) and STREAM_NAME.fullmatch(text):
+            yield text, method == 8, found.end() + name + extra, size
 
 
 def _is_kryoflux(head: bytes, path: Path) -> bool:
@@ -19,6 +31,8 @@ def _is_kryoflux(head: bytes, path: Path) -> bool:
             with zipfile.ZipFile(path) as archive:
                 return any(STREAM_NAME.fullmatch(name) for name in archive.namelist())
         except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
+            if next(zipped_streams(head), None):
+                return True
             raise FileError(f"{path} is a damaged zip ({error}); unpack what you can") from error
     if re.match(rb"\x0d(\x04..[ -~]{3}|\x02\x0c\x00|\x01\x08\x00)", head, re.DOTALL):
         return True

@@ -15,7 +15,7 @@ import numpy as np
 
 from ferrogate import __version__
 from ferrogate.errors import FileError
-from ferrogate.files.floppy_containers import STREAM_NAME, read_whole
+from ferrogate.files.floppy_containers import STREAM_NAME, read_whole, zipped_streams
 from ferrogate.files.output import new_file, refuse_existing
 from ferrogate.media.disk import Disk
 from ferrogate.media.flux import Flux, FluxDisk, LazyTracks, Place
@@ -32,16 +32,24 @@ _MAX_STREAM_BYTES = 1 << 24
 _MAX_SET_BYTES = 1 << 30
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
+_Sources = dict[Place, tuple[str, Callable[[], bytes]]]
+"""Each stream's name, and what gives its bytes."""
+
 
 def read(path: Path, warn: Warn) -> FluxDisk:
-    sources: dict[Place, tuple[str, Callable[[], bytes]]]
-    if path.is_file() and _is_zip(path):
-        sources = _members(path, warn)
-    else:
-        sources = {
+    truncated = False
+    if not path.is_file() or not _is_zip(path):
+        sources: _Sources = {
             place: (str(file), partial(read_whole, file, _MAX_STREAM_BYTES))
             for place, file in set_files(path).items()
         }
+    else:
+        data = read_whole(path, _MAX_SET_BYTES)
+        try:
+            sources = _members(zipfile.ZipFile(io.BytesIO(data)), path, warn)
+        except (NotImplementedError, *_ZIP_FAULTS):
+            sources, truncated = _salvage(data, path), True
+            warn(f"{path} is truncated or damaged: it ends at byte {len(data)}, with no directory")
     said: set[str] = set()
 
     def warn_once(message: str) -> None:
@@ -52,7 +60,9 @@ def read(path: Path, warn: Warn) -> FluxDisk:
     def load(name: str, content: Callable[[], bytes]) -> Flux:
         return _parse(content(), lambda fault: warn_once(f"{name} {fault}"))
 
-    return FluxDisk(LazyTracks({place: partial(load, *s) for place, s in sources.items()}))
+    return FluxDisk(
+        LazyTracks({place: partial(load, *s) for place, s in sources.items()}), truncated
+    )
 
 
 def _is_zip(path: Path) -> bool:
@@ -86,8 +96,23 @@ def set_files(path: Path) -> dict[Place, Path]:
     return {place: folder / name for place, name in sorted(_one_set(names, folder).items())}
 
 
-def _members(path: Path, warn: Warn) -> dict[Place, tuple[str, Callable[[], bytes]]]:
-    archive = zipfile.ZipFile(io.BytesIO(read_whole(path, _MAX_SET_BYTES)))
+def _salvage(data: bytes, path: Path) -> _Sources:
+    found = {name: rest for name, *rest in zipped_streams(data)}
+
+    def unpack(deflated: int, start: int, size: int) -> bytes:
+        if not deflated:
+            return data[start : start + min(size or len(data), _MAX_STREAM_BYTES)]
+        try:
+            packed = memoryview(data)[start : start + _MAX_STREAM_BYTES]
+            return zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, _MAX_STREAM_BYTES)
+        except zlib.error:
+            return b""
+
+    names = _one_set(found, path)
+    return {p: (f"{path}: {name}", partial(unpack, *found[name])) for p, name in names.items()}
+
+
+def _members(archive: zipfile.ZipFile, path: Path, warn: Warn) -> _Sources:
     names = _one_set(archive.namelist(), path)
     sizes = [archive.getinfo(name).file_size for name in names.values()]
     if max(sizes) > _MAX_STREAM_BYTES or sum(sizes) > _MAX_SET_BYTES:

@@ -1,5 +1,7 @@
 """Opening a file by its content, and choosing a format to write by the suffix."""
 
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Warn, ignore
+
+Name = str | PathLike[str]
 
 _HEAD_BYTES = 1 << 16
 
@@ -35,6 +39,17 @@ _FOREIGN = {
     b"PK\x03\x04": "a zip archive with no KryoFlux streams",
     b"version https://git-lfs": "a Git LFS pointer",
 }
+
+
+def as_paths(inputs: Name | Sequence[Name]) -> list[Path]:
+    if not inputs:
+        raise FileError("there is nothing to read; name an image or a capture")
+    return [Path(name) for name in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
+
+
+def file_kind(file: Name) -> str:
+    """What a file is, by its content: "ImageDisk", "SIMH tape image" and so on."""
+    return identify(Path(file)).name
 
 
 def identify(path: Path, profile: Profile | None = None) -> Container:

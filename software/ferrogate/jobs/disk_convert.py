@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ferrogate.errors import FileError
 from ferrogate.files import floppy_containers as floppy
-from ferrogate.files.registry import floppy_container, open_medium
+from ferrogate.files.registry import Name, as_paths, floppy_container, open_medium
 from ferrogate.jobs.disk_files import check_output, describe_input, save_bad_readings, save_disk
 from ferrogate.media.disk import Disk
 from ferrogate.media.flux import FluxDisk, LazyTracks
@@ -15,11 +15,19 @@ from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Progress, Status, Warn, ignore
 from ferrogate.model.floppy_places import complete_disk
-from ferrogate.profiles import match_profile
+from ferrogate.profiles import load_profile, match_profile
 from ferrogate.recovery.floppy_disk import decode_disk
 from ferrogate.recovery.floppy_foreign import why_no_sectors
 
 Medium = Disk | FluxDisk
+
+
+def _as_profile(profile: Profile | str | None) -> Profile | None:
+    return load_profile(profile) if isinstance(profile, str) else profile
+
+
+def _as_selection(tracks: Selection | str) -> Selection:
+    return Selection.parse(tracks) if isinstance(tracks, str) else tracks
 
 
 def _open(path: Path, profile: Profile | None, tracks: Selection, warn: Warn) -> Medium:
@@ -81,16 +89,17 @@ def decode_medium(
 
 
 def read_disk(
-    inputs: Sequence[Path],
+    inputs: Name | Sequence[Name],
     *,
-    profile: Profile | None = None,
-    tracks: Selection = ALL_TRACKS,
+    profile: Profile | str | None = None,
+    tracks: Selection | str = ALL_TRACKS,
     recover: bool = True,
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
     """The disk that these files are captures or images of."""
-    media = [_open(path, profile, tracks, warn) for path in inputs]
+    profile, tracks = _as_profile(profile), _as_selection(tracks)
+    media = [_open(path, profile, tracks, warn) for path in as_paths(inputs)]
     return decode_medium(
         *media, profile=profile, tracks=tracks, recover=recover, warn=warn, progress=progress
     )
@@ -107,18 +116,20 @@ def _chosen_flux(media: Sequence[Medium], tracks: Selection) -> FluxDisk | None:
 
 
 def convert_disk(
-    inputs: Sequence[Path],
-    out: Path,
+    inputs: Name | Sequence[Name],
+    out: Name,
     *,
-    profile: Profile | None = None,
-    tracks: Selection = ALL_TRACKS,
+    profile: Profile | str | None = None,
+    tracks: Selection | str = ALL_TRACKS,
     recover: bool = True,
     force: bool = False,
-    bad_readings: Path | None = None,
+    bad_readings: Name | None = None,
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
     """Write `out`, in the format of its suffix, and `OUT.report.json`."""
+    paths, out = as_paths(inputs), Path(out)
+    profile, tracks = _as_profile(profile), _as_selection(tracks)
     check_output(out, force=force)
     warnings: list[str] = []
 
@@ -126,19 +137,19 @@ def convert_disk(
         warnings.append(message)
         warn(message)
 
-    media = [_open(path, profile, tracks, note) for path in inputs]
+    media = [_open(path, profile, tracks, note) for path in paths]
     flux = _chosen_flux(media, tracks) if floppy_container(out) in floppy.FLUX_CONTAINERS else None
     with ThreadPoolExecutor(1) as aside:
-        described = aside.map(describe_input, inputs)
+        described = aside.map(describe_input, paths)
         disk = _decode(media, profile, tracks, recover, note, progress)
         provenance = {"inputs": list(described)}
     if _is_empty(disk):
         why = _why_empty(media[0], tracks)
         if not flux:
-            raise FileError(f"{inputs[0]} has no sectors to convert: {why}")
+            raise FileError(f"{paths[0]} has no sectors to convert: {why}")
         note(f"no sectors: {why}")
     if bad_readings:
-        save_bad_readings(disk, bad_readings)
+        save_bad_readings(disk, Path(bad_readings))
     save_disk(
         disk, out, provenance, profile=profile, flux=flux, force=force, warn=warn, warnings=warnings
     )

@@ -146,10 +146,14 @@ def load_disk(out: Path, *, warn: Warn = ignore) -> Disk:
     if floppy_container(out) is floppy.IMG:
         return img.read(out, warn)
     held = decode_disk(open_medium(out, warn=warn))
-    data = {(p, s.address): s.data for p, track in held.tracks.items() for s in track.sectors}
+    sectors = {(p, s.address): s for p, track in held.tracks.items() for s in track.sectors}
 
-    def find(place: Place, sector: Sector, _: object) -> bytes | None:
-        return data.get((place, sector.address))
+    def find(place: Place, sector: Sector, entry: disk_report.Entry) -> bytes | None:
+        found = sectors.get((place, sector.address))
+        # The flux that was kept may be worse than that from which the sector was read.
+        if not found or (Status(entry["status"]).trusted and not found.status.trusted):
+            return None
+        return found.data
 
     return disk_report.reported_disk(out, report, find)
 

@@ -4,13 +4,12 @@ import hashlib
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ferrogate.errors import FileError
 from ferrogate.files.output import new_file
-from ferrogate.files.registry import open_medium
+from ferrogate.files.registry import Name, as_paths, open_medium
 from ferrogate.jobs.tape_save import check_output, save_reel
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.reel import Block, Record, Reel, ReelSummary
@@ -19,8 +18,6 @@ from ferrogate.recovery.tape_merge import Witness, line_up, settle
 from ferrogate.recovery.tape_probe import open_channel
 from ferrogate.recovery.tape_survey import Survey
 from ferrogate.report.record import describe_file
-
-Name = str | PathLike[str]
 
 
 def as_tape(
@@ -53,7 +50,7 @@ def read_tape(
 
     `order` gives the ISO track in each column of a capture, where the data is not to show it.
     """
-    tapes = _open(_paths(inputs), order, warn, progress)
+    tapes = _open(as_paths(inputs), order, warn, progress)
     return Reel(lambda: map(settle, _witnesses(tapes, warn)), lambda: _all_broke_off(tapes))
 
 
@@ -71,7 +68,7 @@ def convert_tape(
 
     Each distinct reading of each lost block goes into the folder `bad_readings`.
     """
-    paths, out = _paths(inputs), Path(out)
+    paths, out = as_paths(inputs), Path(out)
     check_output(out, force=force)
     warnings: list[str] = []
 
@@ -103,12 +100,6 @@ def convert_tape(
     return save_reel(
         reel, out, provenance, capture=capture, force=force, warn=warn, warnings=warnings
     )
-
-
-def _paths(inputs: Name | Sequence[Name]) -> list[Path]:
-    if not inputs:
-        raise FileError("there is nothing to read; name a tape image or a capture")
-    return [Path(name) for name in ([inputs] if isinstance(inputs, str | PathLike) else inputs)]
 
 
 def _open(

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from functools import cache
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from ferrogate.errors import FerrogateError
+from ferrogate.files.toml import look_up
 from ferrogate.media.disk import Encoding, Track
 from ferrogate.media.flux import Place
-from ferrogate.media.profile import Profile, TrackFormat
+from ferrogate.media.profile import Profile
 from ferrogate.profiles.toml import read_profiles
 
 _FEW_TRACKS = 2
@@ -20,26 +21,9 @@ def builtin_profiles() -> Mapping[str, Profile]:
     return read_profiles(Path(__file__).with_name("builtin.toml"))
 
 
-def load_profile(name: str | Path) -> Profile:
+def load_profile(name: str | PathLike[str]) -> Profile:
     """A built-in profile by name, or the user's from `FILE.toml` or `FILE.toml:NAME`."""
-    text = str(name).strip()
-    if profile := builtin_profiles().get(text.lower()):
-        return profile
-    path, chosen = Path(text), None
-    if not path.is_file() and ".toml:" in text.lower():
-        file, _, chosen = text.rpartition(":")
-        path = Path(file)
-    if not path.is_file():
-        raise FerrogateError(
-            f"there is no format or file {text!r}; "
-            f"give a TOML file or one of {', '.join(builtin_profiles())}"
-        )
-    profiles = read_profiles(path)
-    if chosen is None and len(profiles) == 1:
-        [chosen] = profiles
-    if chosen not in profiles:
-        raise FerrogateError(f"{path} describes {', '.join(profiles)}; choose one as {path}:NAME")
-    return profiles[chosen]
+    return look_up(str(name).strip(), "format", builtin_profiles(), read_profiles)
 
 
 class _Outline(NamedTuple):

@@ -21,23 +21,23 @@ STRAY = 6.0
 
 # How fast the length of a slot wanders, as variance a slot: in a steady drive, with flutter, on a
 # warped disk, and just behind a write splice. Each survivor is in one of these gears.
-_WANDER = (3e-9, 3e-7, 1e-5, 1e-4)
+_WANDER = (1e-9, 4e-7, 1e-5, 1e-4)
 # Data that repeats can be read as other data at another speed. These tolls on each pulse, for the
 # gear and for the square of the error in speed, keep a gear free for the reading at the true one.
-_TOLL = (0.0, 0.005, 0.02, 0.2)
+_TOLL = (0.0, 0.03, 0.12, 0.4)
 _OFF_SPEED = (30.0, 6.0, 3.0, 3.0)
 _SPLICED = len(_WANDER) - 1
 _SHIFT_GEAR_EVERY = 16  # pulses
 _SPEED_RANGE = 0.8, 1.25
 _SPEED_STEP = 0.04  # at a splice
-_PHASE_WANDER = 1e-5
+_PHASE_WANDER = 1e-6
 _SPREAD_MEMORY = 32  # pulses
 _FIRST_SPREAD = 0.15
 _REACH = 1.1  # no reversal is further from its slot
 
-_SPIKE, _LOST, _SPLICE, _GEAR = 7.0, 6.0, 14.0, 6.0
+_SPIKE, _LOST, _SPLICE, _GEAR = 7.0, 6.0, 18.0, 6.0
 _SURPRISE, _SPLICE_EVERY = 3.0, 64  # a splice is tried at a pulse of this cost, and now and then
-_BEAM = 18.0
+_BEAM = 21.0
 
 _COST, _TIME, _PERIOD, _P00, _P01, _P11, _VARIANCE = range(7)
 _PIECE, _WARM_UP = 1 << 14, 512  # pulses

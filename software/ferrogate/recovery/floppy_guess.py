@@ -99,4 +99,5 @@ def filled_fields(
             ends = _occurrences(tail[: -2 * SLOTS_PER_BYTE], three) + _FILL_SEEN
             for at in ends[::-1][:_FILL_ENDS].tolist():
                 check = demodulate(tail[at : at + 2 * SLOTS_PER_BYTE])
-                yield field[:1] + bytes([byte] * length) + check
+                if check != bytes([byte] * 2):  # that is no EDC, and would be found anywhere
+                    yield field[:1] + bytes([byte] * length) + check
