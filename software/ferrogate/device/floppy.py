@@ -103,9 +103,10 @@ class FloppyDrive:
         self._send(Operation.SEEK, place, motion=Motion.RECALIBRATE if recalibrate else Motion.SEEK)
         return self._receive().sense
 
-    def sense(self) -> Any:
+    def sense(self, *, selected: bool = True) -> Any:
         """The drive's `Sense`, without moving its head."""
-        self._send(Operation.SEEK, None)
+        fields: dict[str, Any] = {} if selected else {"drive": {}}
+        self._send(Operation.SEEK, None, **fields)
         return self._receive().sense
 
     def read(
@@ -128,11 +129,11 @@ class FloppyDrive:
                 self._receive()
         return self._receive(reply)
 
-    def loop_back(self, track: Track, layout: TrackFormat) -> Reply:
+    def loop_back(self, track: Track, layout: TrackFormat, *, flux: bool) -> Reply:
         """What the demodulator makes of the modulator's output. No drive is woken."""
         program = track_program(track, layout)
         channel = Channel(layout.encoding, layout.rate)
-        self._send(Operation.LOOP_BACK, None, channel, program, drive={})
+        self._send(Operation.LOOP_BACK, None, channel, program, drive={}, send_flux=flux)
         return self._receive()
 
     def write_track(self, place: Place, track: Track, layout: TrackFormat, rate: float) -> None:

@@ -53,7 +53,7 @@ def image_disk(
     warn: Warn = ignore,
     progress: Progress = ignore,
 ) -> Disk:
-    """Read a disk into `out`, and its flux into `flux`. After a failure, both hold what was read."""
+    """Read a disk into `out`, and its flux into `flux`. A failure leaves what was read there."""
     checkpoint, warnings = checkpoint_path(out), []
 
     def note(message: str) -> None:

@@ -1,0 +1,50 @@
+"""`ferrogate demo`."""
+
+import multiprocessing
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from ferrogate.cli import common, disks, reels
+from ferrogate.errors import FerrogateError
+from ferrogate.jobs.floppy_demo import CYLINDERS, demo_floppy
+from ferrogate.jobs.tape_demo import demo_tape
+
+
+@click.command("demo")
+@click.option(
+    "--keep",
+    metavar="DIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Leave the damaged media and their images in this new folder.",
+)
+def command(keep: Path | None) -> None:
+    """Write, damage and read back a disk and a tape, through the simulated gateware."""
+    if keep and keep.exists() and any(keep.iterdir()):
+        raise FerrogateError(f"{keep} is not empty; name a new folder")
+    click.echo("Simulating the gateware. The first run compiles it, and takes longer.")
+    with ExitStack() as stack:
+        folder = keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder.mkdir(parents=True, exist_ok=True)
+        pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
+        running = pool.submit(demo_tape, folder)
+        with common.progress("Writing, damaging and reading"):
+            floppy, tape = demo_floppy(folder), running.result()
+
+    click.echo(
+        f"\nISO 8378-2 disk: {CYLINDERS} cylinders formatted and written, given flutter, jitter "
+        "and a scratch, and read back."
+    )
+    disks.show_disk(floppy.read)
+    click.echo(f"Sectors that pass as good but differ from what was written: {floppy.wrong}")
+    scratched, corrected = (" and ".join(map(str, t)) for t in (tape.scratched, tape.corrected))
+    click.echo(f"\nISO 5652 tape: written, tracks {scratched} scratched off, and read back.")
+    click.echo(reels.summary(tape.read))
+    click.echo(f"The decoder blames tracks {corrected or 'none'}.")
+    click.echo(f"The image {'is' if tape.identical else 'is NOT'} what was written.")
+    if keep:
+        click.echo(f"\nNext: ferrogate report {floppy.capture} -o disk.html")
+    common.exit_if_lost(floppy.wrong > 0 or not tape.identical)

@@ -1,0 +1,42 @@
+"""All of `doctor`'s checks: the link's, and then those of the drive behind it."""
+
+from collections.abc import Iterator
+
+from ferrogate.device.floppy import DriveOptions as FloppyOptions
+from ferrogate.device.link import Link
+from ferrogate.device.tape.profile import DriveOptions as TapeOptions
+from ferrogate.errors import DeviceError
+from ferrogate.jobs.finding import Finding
+from ferrogate.jobs.floppy_doctor import examine_floppy
+from ferrogate.jobs.tape_doctor import examine_tape
+from ferrogate_gateware.protocol.link import Interface
+
+_EXCHANGES = 10
+_NOISY = "try a shorter USB cable, or another port"
+
+
+def examine(link: Link, floppy: FloppyOptions, tape: TapeOptions) -> Iterator[Finding]:
+    try:
+        yield _check_link(link)
+        if link.identity.interface is Interface.FLOPPY:
+            yield from examine_floppy(link, floppy)
+        else:
+            yield from examine_tape(link, tape)
+    except DeviceError as error:
+        yield Finding("link", False, str(error))
+
+
+def _check_link(link: Link) -> Finding:
+    earlier = link.damaged_frames  # half a frame may have been waiting in the port
+    for _ in range(_EXCHANGES):
+        link.open()
+    if damaged := link.damaged_frames - earlier:
+        return Finding("link", False, f"{damaged} frames came damaged; {_NOISY}")
+    identity = link.identity
+    kind = identity.interface.name.lower() + ("" if identity.can_write else ", read-only")
+    return Finding(
+        "link",
+        True,
+        f"{kind}, {identity.clock_frequency / 1e6:g} MHz, {identity.buffer_size // 1024} KiB "
+        f"buffer, rated {identity.link_rate // 1000} kB/s",
+    )
