@@ -67,10 +67,12 @@ class _Judge:
         self._profile = profile = standard.profile
         # The track in which a file breaks off says nothing of the disk.
         places = sorted(disk.tracks)[: -1 if disk.truncated else None]
+        # Bare sectors have no addresses, so nothing tells that their last cylinders were spares.
+        cylinders = profile.cylinders if evidence >= Evidence.SECTORS else profile.addresses
         self.tracks = {
             (cylinder, side): disk.tracks[cylinder, side]
             for cylinder, side in places
-            if cylinder < profile.cylinders and side < profile.sides
+            if cylinder < cylinders and side < profile.sides
         }
         self._addresses = expected_addresses(Disk(self.tracks))
 

@@ -47,7 +47,7 @@ def layout_faults(
         first = numbers.index(layout.first_number) if sectors[0].angle is None else 0
         allowed = [sector_sequence(layout.sectors, n + 1) for n in range(sequences)]
         if numbers[first:] + numbers[:first] not in allowed:
-            yield f"the sectors come in the order {', '.join(map(str, numbers[:4]))}, ..."
+            yield f"the sectors come in the order {', '.join(map(str, numbers))}"
 
 
 def flag_faults(track: Track, place: Place) -> Iterator[str]:

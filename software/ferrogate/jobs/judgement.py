@@ -16,7 +16,9 @@ from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Progress, Warn, ignore
 from ferrogate.recovery.floppy import decode_flux
+from ferrogate.recovery.tape_survey import Survey
 
+_UNLIKELY_SPEED = 0.15
 _EVIDENCE = {
     floppy_containers.IMG: Evidence.BYTES,
     floppy_containers.IMD: Evidence.SECTORS,
@@ -77,4 +79,6 @@ def check_medium(
     if profile:
         raise FerrogateError(f"{path} is of a tape; leave out --format")
     tape = as_tape(medium, path, order=order, warn=warn, progress=progress)
+    if ips and isinstance(tape, Survey) and abs(tape.ips / ips - 1) > _UNLIKELY_SPEED:
+        warn(f"the tape seems to pass at about {tape.ips:.0f} in/s in {path}; is --ips right?")
     return TapeJudge(tape, ips=ips, seven_bit=seven_bit).finish()

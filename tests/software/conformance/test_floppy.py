@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ferrogate.conformance.floppy import Evidence
 from ferrogate.conformance.floppy_standards import NoStandard
@@ -18,6 +20,7 @@ from ferrogate.model.floppy_disk import blank_disk, image_sizes, lay_out_image
 from ferrogate.model.floppy_fields import find_fields
 from ferrogate.model.floppy_track import encode_track, sector_sequence
 from ferrogate.profiles import load_profile
+from ferrogate.recovery.floppy import decode_flux
 
 MINI, EIGHT = load_profile("iso8378-2"), load_profile("iso5654-2")
 
@@ -327,6 +330,25 @@ def test_a_bad_track_needs_one_identifier(identifiers):
 def test_what_an_image_cannot_show_never_passes(evidence, passed):
     clauses = judge(blank_disk(MINI), evidence=evidence)
     assert {n for n, clause in clauses.items() if clause.verdict != "not-measurable"} == passed
+
+
+@settings(max_examples=25)
+@given(
+    st.sampled_from(["mini-fm", "mini-mfm"]),
+    st.lists(
+        st.tuples(st.integers(0, 30_000), st.integers(1, 3000), st.sampled_from([0, 0.3, 3, 99]))
+    ),
+    st.integers(0, 3),
+)
+def test_any_harm_to_the_flux_gives_verdicts_and_finite_figures(kind, harms, pulses):
+    track = recording(kind)
+    for start, count, factor in harms:
+        track.scale(factor, slice(start, start + count))
+    flux = track.flux()
+    flux = replace(flux, index=np.linspace(0, flux.length, pulses).astype(np.int64))
+    as_read = Disk({track.place: decode_flux(flux, recover=False)})
+    judgement = check_disk(FluxDisk({track.place: flux}), as_read, Evidence.FLUX, MINI)
+    assert all(np.isfinite([g.least, g.most]).all() for c in judgement.clauses for g in c.gauges)
 
 
 def test_a_disk_of_no_standard_is_not_guessed_at():
