@@ -39,10 +39,10 @@ class Odometer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         cycles = self.pace.cell_period[PERIOD_FRACTION_BITS - exact_log2(TICK_CELLS) :]
-        elapsed = Signal.like(cycles, init=1)
+        elapsed = Signal.like(cycles)
         m.d.sync += [elapsed.eq(elapsed + 1), self.tick.eq(elapsed == cycles)]
         with m.If(self.tick):
-            m.d.sync += elapsed.eq(1)
+            m.d.sync += elapsed.eq(2)  # the comparison and the strobe have taken a cycle each
 
         restart, units = Signal(), self.distance[exact_log2(BLANK_UNIT) :]
         m.d.sync += restart.eq(self.restart)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ferrogate.cli import common, reels
-from ferrogate.cli.tape_drives import Length, Target, drive_options
+from ferrogate.cli.tape_drives import Target, drive_options
 from ferrogate.device.tape.drive import REEL_INCHES
 from ferrogate.device.tape.ninetrack import NinetrackDrive
 from ferrogate.device.tape.pertec import PertecDrive
@@ -16,6 +16,7 @@ from ferrogate.jobs.tape_convert import read_tape
 from ferrogate.jobs.tape_drive_read import ReadPlan, image_tape
 from ferrogate.jobs.tape_drive_write import BadBlocks, require_start, survey, write_tape
 from ferrogate.jobs.tape_save import check_output
+from ferrogate.media.status import counted
 from ferrogate.sim.bench import simulated_medium
 from ferrogate_gateware.protocol.link import Interface
 
@@ -23,7 +24,7 @@ _blank_option = click.option(
     "--blank",
     "blank_feet",
     metavar="FEET",
-    type=Length(1.5, 150),
+    type=common.Measure(1.5, 150),
     default=DriveOptions.blank_feet,
     show_default=True,
     help="So much blank tape is the end of the data.",
@@ -32,11 +33,7 @@ _density_option = click.option(
     "--density", type=int, metavar="CPI", help="Pertec: select this, as the drive's profile tells."
 )
 _here_option = click.option("--here", is_flag=True, help="Begin where the tape stands, not at BOT.")
-_FEET = Length(0.01, REEL_INCHES / 12)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+_FEET = common.Measure(0.01, REEL_INCHES / 12)
 
 
 @click.group("tape")
@@ -94,7 +91,7 @@ def read(
         )
     click.echo(reels.summary(reel.summary))
     if reel.faults:
-        faults = (f"{track} ({_count(n, 'block')})" for track, n in reel.faults.most_common())
+        faults = (f"{track} ({counted(n, 'block')})" for track, n in reel.faults.most_common())
         click.echo(f"failing tracks: {', '.join(faults)}")
     common.exit_if_lost(reel.summary.lost > 0)
 
@@ -149,11 +146,11 @@ def write(
             progress=progress,
         )
     click.echo(
-        f"wrote {done}" + (f", with {_count(done.rewrites, 'rewrite')}" * bool(done.rewrites))
+        f"wrote {done}" + (f", with {counted(done.rewrites, 'rewrite')}" * bool(done.rewrites))
     )
     if done.flagged:
         fate = "left out" if policy is BadBlocks.SKIP else "now on tape with checks that pass"
-        common.warn(f"{_count(done.flagged, 'flagged block')} {fate}")
+        common.warn(f"{counted(done.flagged, 'flagged block')} {fate}")
     common.exit_if_lost(done.flagged > 0)
 
 
@@ -209,7 +206,7 @@ def skip(
             passed = drive.skip_blocks(blocks, reverse=reverse)
         else:
             passed = drive.skip_files(files, reverse=reverse) if files else drive.skip_to_end()
-    moved = f"passed {_count(passed, 'block' if blocks else 'tape mark' if files else 'record')}"
+    moved = f"passed {counted(passed, 'block' if blocks else 'tape mark' if files else 'record')}"
     if passed < (blocks or files or 0):
         obstacle = "BOT" if reverse else "blank tape"
         raise DeviceError(

@@ -20,14 +20,6 @@ from ferrogate.sim.bench import simulated_medium
 from ferrogate_gateware.protocol.link import Interface
 
 
-class Length(click.FloatRange):
-    """A range that also refuses `nan`, which passes every comparison."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        return number if number == number else self.fail("it is not a number", param, ctx)
-
-
 @dataclass(frozen=True)
 class Target:
     """A drive that has been named, but not yet opened."""
@@ -64,7 +56,7 @@ def _order(context: click.Context, option: click.Parameter, text: str | None) ->
         raise click.BadParameter(str(error)) from error
 
 
-_OPTIONS = (
+_options = common.stacked(
     devices.device_option,
     click.option(
         "--interface",
@@ -74,7 +66,7 @@ _OPTIONS = (
     click.option("--drive", metavar="NAME", help="A drive profile: a name, or FILE.toml[:NAME]."),
     click.option(
         "--ips",
-        type=Length(12.5, 200),
+        type=common.Measure(12.5, 200),
         help="The drive's speed in inches a second.  [default: 50, or 125 if simulated]",
     ),
     click.option(
@@ -118,6 +110,4 @@ def drive_options(command: Callable[..., None]) -> Callable[..., None]:
         chosen = Interface[interface.upper()] if interface else None
         command(target=Target(device, chosen, options, vcd), **others)
 
-    for option in reversed(_OPTIONS):
-        with_target = option(with_target)  # type: ignore[assignment]
-    return with_target
+    return _options(with_target)

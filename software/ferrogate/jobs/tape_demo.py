@@ -14,7 +14,6 @@ from ferrogate.sim import tape_rig
 from ferrogate.sim.bench import simulate
 from ferrogate.sim.tape_flux import Flaw, Ribbon
 from ferrogate.sim.tape_transport import Mechanism, Transport
-from ferrogate_gateware.link.device import SerialDevice
 from ferrogate_gateware.protocol.link import Interface
 
 _SCRATCHED = (3, 8)
@@ -32,11 +31,6 @@ class TapeDemo:
     image: Path
 
 
-def demo_design() -> SerialDevice:
-    """What `demo_tape` simulates, for a caller who would compile it ahead."""
-    return tape_rig.design(Interface.NINETRACK)
-
-
 def demo_tape(folder: Path) -> TapeDemo:
     """Leaves `tape.tbin`, `tape.tap` and its report in `folder`, in place of any older ones."""
     blocks = [Block(_LINE.format(n).encode() * n**2) for n in range(1, 6)]
@@ -45,7 +39,7 @@ def demo_tape(folder: Path) -> TapeDemo:
 
     ribbon = Ribbon()
     transport = Transport(ribbon, Mechanism(), clock_frequency=tape_rig.CLOCK_FREQUENCY)
-    with simulate(demo_design(), transport) as link:
+    with simulate(tape_rig.design(Interface.NINETRACK), transport) as link:
         drive = tape_drive(link, DriveOptions(SIMULATED_DRIVE))
         written = write_tape(drive, records, survey(records, BadBlocks.REFUSE))
         ribbon.flaws.append(Flaw(0, ribbon.length, _SCRATCHED))

@@ -9,7 +9,7 @@ from operator import and_, or_
 from typing import Any
 
 from ferrogate.device.link import Link
-from ferrogate.device.tape.drive import TapeDrive, track_numbers
+from ferrogate.device.tape.drive import TapeDrive, name_tracks, track_numbers
 from ferrogate.device.tape.ninetrack import NinetrackDrive
 from ferrogate.device.tape.profile import DriveOptions
 from ferrogate.device.tape.session import Reply
@@ -235,7 +235,7 @@ def _check_tracks(link: Link, options: DriveOptions) -> Iterator[Finding]:
         detail = "the signal is not GCR at any usual speed; the tape may be of 1600 or 800 cpi"
         yield Finding("signal", False, detail)
     elif sample.blocks and (silent := track_numbers(~sample.locked)):
-        tracks = f"track{'s' * (len(silent) > 1)} {', '.join(map(str, silent))}"
+        tracks = name_tracks(silent)
         detail = f"no signal on {tracks}; clean the head, and check those wires and amplifiers"
         yield Finding("signal", False, detail)
     else:

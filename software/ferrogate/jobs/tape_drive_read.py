@@ -50,10 +50,10 @@ def read_records(drive: TapeDrive, plan: ReadPlan) -> Iterator[Record]:
         if files == plan.files or in_a_row == plan.marks:
             return
     if not count:
-        raise DeviceError(
-            "the tape is blank from here on, or the drive gives no signal; "
-            "check --ips, or run `ferrogate doctor`"
-        )
+        cause = "the tape is blank, or the drive gives no signal"
+        if drive.stirred:
+            cause = f"there is a signal but no record at {drive.options.ips:g} in/s; check --ips"
+        raise DeviceError(f"{cause}; `ferrogate doctor` can tell more")
 
 
 def image_tape(

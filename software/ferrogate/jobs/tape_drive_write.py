@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ferrogate.device.tape.drive import TapeDrive
 from ferrogate.errors import DeviceError, FerrogateError
 from ferrogate.media.reel import Block, Record
-from ferrogate.media.status import Progress, Warn, ignore
+from ferrogate.media.status import Progress, Warn, counted, ignore
 
 
 class BadBlocks(enum.StrEnum):
@@ -37,7 +37,7 @@ class Tally:
 
     def __str__(self) -> str:
         counts = {"block": self.blocks, "byte": self.size, "tape mark": self.tape_marks}
-        blocks, size, marks = (f"{n} {noun}{'' if n == 1 else 's'}" for noun, n in counts.items())
+        blocks, size, marks = (counted(n, noun) for noun, n in counts.items())
         return f"{blocks} ({size}) and {marks}"
 
 

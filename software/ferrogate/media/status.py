@@ -29,11 +29,16 @@ _TRUSTED = {Status.GOOD, Status.CORRECTED, Status.RECONSTRUCTED}
 _RANKS = {status: rank for rank, status in enumerate(Status)}
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 block" and "2 blocks"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def tally(counts: Mapping[Status, int], noun: str) -> str:
     """As in "20 blocks: 18 good, 2 corrected"."""
     total = sum(counts.values())
     parts = ", ".join(f"{counts[status]} {status}" for status in Status if counts.get(status))
-    return f"{total} {noun}{'' if total == 1 else 's'}{': ' if parts else ''}{parts}"
+    return f"{counted(total, noun)}{': ' if parts else ''}{parts}"
 
 
 class Decoder(enum.StrEnum):

@@ -52,6 +52,7 @@ class Electronics:
     answers: bool = True  # raises IFBY at all
     finishes: bool = True  # ever gets to the data phase
     gives_up_after: float | None = None  # inches of blank tape, with a hard error
+    longest_block: int = 1 << 24  # it takes no more bytes than this, ILWD or not
     stuck_read_bits: int = 0  # of the read bus, which never rise
     stuck: dict[str, int] = field(default_factory=dict)  # other pins, and their levels
     flaws: list[Flaw] = field(default_factory=list)  # what is written on one has a hard error
@@ -320,14 +321,18 @@ class Formatter:
         taken: list[Cycles] = []
         following = self._after(_STROBE)
         while not self._pins["last_word"]:
-            leading = self._strobes("pins.write_strobe", following, _STROBES_AHEAD)
+            room = self.electronics.longest_block - 1 - sum(map(len, taken))
+            if not room:
+                break
+            leading = self._strobes("pins.write_strobe", following, min(room, _STROBES_AHEAD))
             yield int(leading[-1])
             begun = int(leading[:-1].searchsorted(harness.cycle))
             taken.append(leading[:begun])
             following = int(leading[begun])
             if begun and self._pins["last_word"] and harness.cycle <= leading[begun - 1] + strobe:
                 raise DriveAbusedError("ILWD came during a strobe")
-        if following + strobe - self._since["last_word"] < self._cycles(_LAST_WORD):
+        warning = following + strobe - self._since["last_word"]
+        if self._pins["last_word"] and warning < self._cycles(_LAST_WORD):
             raise DriveAbusedError("ILWD came less than 300 ns before the last strobe ended")
         harness.cancel("pins.write_strobe")
         last = self._strobes("pins.write_strobe", following, 1)

@@ -23,6 +23,7 @@ _WINDING_SECONDS = 600.0  # a whole reel rewinds in 4 minutes on the slowest dri
 _SLACK_SECONDS = 5.0
 _CLOSING_MARKS = 2
 _MOST_MARKS_PAST_EOT = 3
+_STRAY_TRACKS = 2  # that noise, or a faulty amplifier, may give a steady signal on blank tape
 _FOREIGN_RECORDS = 3  # that are not GCR, before any that is, condemn the tape
 
 _STATUSES = {Quality.GOOD: Status.GOOD, Quality.CORRECTED: Status.CORRECTED}
@@ -53,6 +54,10 @@ class Written:
 
 def track_numbers(mask: int) -> tuple[int, ...]:
     return tuple(sorted(track for bit, track in enumerate(iso.TRACK_OF_BIT) if mask >> bit & 1))
+
+
+def name_tracks(tracks: tuple[int, ...]) -> str:
+    return f"track{'s' * (len(tracks) > 1)} {', '.join(map(str, tracks))}"
 
 
 def decoded_record(piece: Piece, *, reverse: bool) -> Record | None:
@@ -87,6 +92,8 @@ class TapeDrive(ABC):
         self._session = Session(link)
         self._show_warning = warn
         self.warnings: list[str] = []
+        self.stirred = False
+        """The read lines changed in the last stretch of tape that was taken for blank."""
         passing = 12 * options.blank_feet / options.ips
         self._timeout = passing + 3 * options.profile.patience_seconds + _SLACK_SECONDS
 
@@ -216,10 +223,10 @@ class TapeDrive(ABC):
         return reply.result in (Result.BOT, Result.BLANK)
 
     def _comment_on_blank(self, reply: Reply) -> None:
-        if len(locked := track_numbers(reply.outcome.seen.activity.locked)) > 2:
-            self._warn(
-                f"the last stretch of tape has a signal on {len(locked)} tracks but no record"
-            )
+        activity = reply.outcome.seen.activity
+        self.stirred = bool(activity.stirred)
+        if activity.locked.bit_count() > _STRAY_TRACKS and not reply.decoded:
+            self._warn("the stretch of tape that was taken for blank has a signal, but no record")
 
     def skip_blocks(self, count: int, *, reverse: bool = False) -> int:
         """Pass `count` blocks, or fewer and then a tape mark, blank tape or BOT; says how many."""

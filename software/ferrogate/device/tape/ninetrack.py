@@ -5,13 +5,19 @@ from collections.abc import Iterator
 from itertools import repeat
 
 from ferrogate.device.link import Link
-from ferrogate.device.tape.drive import TapeDrive, block_of, decoded_record, track_numbers
+from ferrogate.device.tape.drive import (
+    TapeDrive,
+    block_of,
+    decoded_record,
+    name_tracks,
+    track_numbers,
+)
 from ferrogate.device.tape.profile import DriveOptions
 from ferrogate.device.tape.session import Reply, request
 from ferrogate.device.tape.settings import GCR_DENSITY, check_speed, ninetrack_settings
 from ferrogate.errors import DeviceError
 from ferrogate.media.reel import Block, Record
-from ferrogate.media.status import Decoder, Status, Warn, ignore
+from ferrogate.media.status import Decoder, Status, Warn, counted, ignore
 from ferrogate_gateware.protocol.tape import NinetrackSettings, Operation
 from ferrogate_gateware.standards import iso5652 as iso
 from ferrogate_gateware.tape.gcr.payloads import Pattern
@@ -71,10 +77,9 @@ class NinetrackDrive(TapeDrive):
 
     def _after_failed_write(self, record: Record, reply: Reply, failures: int) -> None:
         seen = reply.outcome.seen
-        silent = track_numbers(~seen.activity.locked)
-        tracks = track_numbers(reply.outcome.verdict.tracks) or silent
-        where = f" (tracks {', '.join(map(str, tracks))})" if isinstance(record, Block) else ""
+        tracks = track_numbers(reply.outcome.verdict.tracks or ~seen.activity.locked)
+        blame = f" ({name_tracks(tracks)})" if tracks and isinstance(record, Block) else ""
         raise DeviceError(
-            f"a record did not read back{where if tracks else ''} after {seen.rewrites} rewrites; "
+            f"a record did not read back{blame} after {counted(seen.rewrites, 'rewrite')}; "
             "clean the head, or use another tape"
         )

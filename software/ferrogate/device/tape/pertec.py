@@ -17,7 +17,7 @@ from ferrogate.device.tape.session import Reply, request
 from ferrogate.device.tape.settings import GCR_DENSITY, check_speed, pertec_settings
 from ferrogate.errors import DeviceError
 from ferrogate.media.reel import Block, Record, TapeMark
-from ferrogate.media.status import Decoder, Status, Warn, ignore
+from ferrogate.media.status import Decoder, Status, Warn, counted, ignore
 from ferrogate_gateware.protocol.tape import Operation, PertecSettings, Result
 from ferrogate_gateware.tape.gcr.payloads import Pattern
 
@@ -118,8 +118,8 @@ class PertecDrive(TapeDrive):
             raise DeviceError("the formatter ended a block early; check the wires ILWD and IWSTR")
         if failures > self.options.rewrites:
             raise DeviceError(
-                f"the drive reports a hard error in writing, after {failures - 1} rewrites; "
-                "clean the head, or use another tape"
+                f"the drive reports a hard error in writing, after "
+                f"{counted(failures - 1, 'rewrite')}; clean the head, or use another tape"
             )
         # If the failure left nothing to read, backing up passes the good record before it.
         passed = self.read_one(reverse=True)

@@ -3,6 +3,9 @@
 import random
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
+
+import numpy as np
 
 from ferrogate.device.link import Link
 from ferrogate.device.tape.profile import DriveOptions
@@ -11,7 +14,7 @@ from ferrogate.media.reel import Block, TapeMark
 from ferrogate.model.gcr_layout import BOT_MARKER, place_rows
 from ferrogate.sim import tape_rig
 from ferrogate.sim.bench import Bench
-from ferrogate.sim.tape_flux import Ribbon
+from ferrogate.sim.tape_flux import Edges, Ribbon
 from ferrogate.sim.tape_formatter import Electronics, Formatter
 from ferrogate.sim.tape_spots import lay_spots, unreadable_spots
 from ferrogate.sim.tape_transport import Mechanism, Transport
@@ -44,6 +47,14 @@ def extents(records):
     ]
 
 
+def phase_encoded():
+    ribbon, rng = Ribbon(), np.random.default_rng(1)
+    for start in (1.6, 2.4, 3.2):  # phase encoding: 1600 or 3200 transitions an inch
+        halves = np.where(np.arange(640) % 2, rng.integers(0, 512, 640), 511).astype(np.uint16)
+        ribbon.record(start, start + 0.2, Edges(start + np.arange(640) / 3200, halves))
+    return ribbon
+
+
 def options(profile=None, **chosen):
     return DriveOptions(replace(PROFILE, **profile or {}), **chosen)
 
@@ -58,8 +69,16 @@ class _Unplugged:
         pass
 
 
+class _PromptBench(Bench):
+    """Answers come sooner than over USB, and so cost fewer cycles."""
+
+    def read(self):
+        with patch("ferrogate.sim.bench._SLICE_SECONDS", 0.25e-3):
+            return super().read()
+
+
 def bench_of(device):
-    return Bench(device, _Unplugged())
+    return _PromptBench(device, _Unplugged())
 
 
 @cache
@@ -85,6 +104,18 @@ class Rig:
 
     def pin(self, name):
         return self.bench.harness.get(f"pins.{name}")
+
+    def when(self, condition, action):
+        """Do something to the drive, or raise in the host, as soon as `condition` holds."""
+        observe = self.model.observe
+
+        def watch(harness):
+            observe(harness)
+            if condition():
+                self.model.observe = observe
+                action()
+
+        self.model.observe = watch
 
     def wait(self, seconds):
         """Time passes, and no host listens."""

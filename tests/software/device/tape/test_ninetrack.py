@@ -1,6 +1,6 @@
 """The host, the gateware and the strict transport together, at 125 in/s and 48 MHz."""
 
-from itertools import islice
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from ferrogate.media.reel import Block
 from ferrogate.media.status import Decoder, Status
 from ferrogate.model import gcr
 from ferrogate.model.gcr_layout import BOT_MARKER
-from ferrogate.sim.tape_flux import Edges, Flaw, Ribbon
+from ferrogate.sim.tape_flux import Flaw
 from ferrogate_gateware.link.device import SerialDevice
 from ferrogate_gateware.protocol.tape import Operation, Result
 from ferrogate_gateware.standards import iso5652 as iso
@@ -27,6 +27,7 @@ from tests.software.device.tape.rig import (
     contents,
     extents,
     ninetrack,
+    phase_encoded,
     statuses,
 )
 
@@ -50,7 +51,7 @@ def recordings(ribbon):
 
 def gaps(ribbon):
     found = recordings(ribbon)
-    return [after[0] - before[1] for before, after in zip(found, found[1:], strict=False)]
+    return [after[0] - before[1] for before, after in pairwise(found)]
 
 
 def assert_holds(ribbon, records):
@@ -83,7 +84,7 @@ def test_a_tape_begins_with_the_bursts_of_clause_12_and_holds_the_models_rows():
     assert not rig.pin("write_enable")
 
 
-@pytest.mark.parametrize("ramp", [0.02, 0.08])
+@pytest.mark.parametrize("ramp", [pytest.param(0.02, marks=pytest.mark.slow), 0.08])
 def test_gaps_are_legal_where_the_tape_has_stopped_in_them(ramp):
     rig = ninetrack(ramp=ramp, chosen={"profile": {"ramp_inches": ramp}})
     drive, records = rig.connect(), [*blocks(20, 30), MARK]
@@ -136,6 +137,7 @@ def test_reading_backward_ends_at_the_load_point():
     assert rig.model.place == 0
 
 
+@pytest.mark.slow
 def test_skipping_stops_in_the_gap_after_a_tape_mark():
     first, second, third = blocks(20, 21, 22)
     rig = ninetrack([first, MARK, second, MARK, third])
@@ -162,7 +164,11 @@ def test_writing_in_mid_reel_leaves_nothing_of_the_record_that_it_replaces(way):
 
 
 @pytest.mark.parametrize(
-    ("tracks", "reverse_speed"), [((4,), 0.9), (tuple(range(1, 10)), 1.03)], ids=["weak", "unseen"]
+    ("tracks", "reverse_speed"),
+    [
+        pytest.param((4,), 0.9, id="weak", marks=pytest.mark.slow),
+        pytest.param(tuple(range(1, 10)), 1.03, id="unseen"),
+    ],
 )
 def test_a_bad_block_is_erased_and_written_further_on(tracks, reverse_speed):
     rig, records = (
@@ -177,10 +183,11 @@ def test_a_bad_block_is_erased_and_written_further_on(tracks, reverse_speed):
     assert 3.4 < gaps(ribbon)[0] < 4.2
 
 
+@pytest.mark.slow
 def test_rewriting_is_bounded_and_names_the_track():
     rig = ninetrack(chosen={"rewrites": 1})
     rig.model.ribbon.flaws.append(Flaw(0, 100, (6,)))
-    with pytest.raises(DeviceError, match=r"\(tracks 6\) after 1 rewrite"):
+    with pytest.raises(DeviceError, match=r"\(track 6\) after 1 rewrite"):
         list(rig.connect().write(blocks(40, 40)))
     assert len(recordings(rig.model.ribbon)) == 1
     assert not rig.pin("write_enable")
@@ -226,12 +233,8 @@ def test_track_order_and_polarity_are_settings():
 
 
 def test_a_tape_of_lower_density_is_named():
-    ribbon, rng = Ribbon(), np.random.default_rng(1)
-    for start in (1.6, 2.4, 3.2):  # phase encoding: 1600 or 3200 transitions an inch
-        halves = np.where(np.arange(640) % 2, rng.integers(0, 512, 640), 511).astype(np.uint16)
-        ribbon.record(start, start + 0.2, Edges(start + np.arange(640) / 3200, halves))
     with pytest.raises(DeviceError, match="not GCR"):
-        list(ninetrack(ribbon=ribbon).connect().read())
+        list(ninetrack(ribbon=phase_encoded()).connect().read())
 
 
 @pytest.mark.parametrize(
@@ -267,10 +270,8 @@ def test_a_block_that_cannot_be_held_is_refused_before_the_tape_moves(length):
 def test_a_drive_that_drops_out_loses_nothing_that_was_read():
     records = blocks(20, 9000)
     rig = ninetrack(records)
-    reading = rig.connect().read()
-    read = list(islice(reading, 1))
-    rig.wait(0.003)
-    rig.model.mechanism.ready = False
+    reading, read = rig.connect().read(), []
+    rig.when(lambda: rig.model.place > 2.2, lambda: setattr(rig.model.mechanism, "ready", False))
     with pytest.raises(DeviceError, match="not ready"):
         read.extend(reading)
     assert statuses(read) == ["good", "bad"]
@@ -297,6 +298,7 @@ class _Dirt(list):
         return iter([self._flaw] * (self._rig.model.stops < self._stops))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stops", "status"), [(1, "good"), (2, "good"), (99, "bad")])
 def test_retries_replace_a_bad_block_only_with_itself(stops, status):
     records = blocks(200, 200, 200)

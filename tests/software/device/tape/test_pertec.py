@@ -108,6 +108,7 @@ def test_blank_tape_is_aborted_after_the_stretch_asked_for():
     assert 2.5 < rig.model.place - rig.model.spots[0].stop < 3.6
 
 
+@pytest.mark.slow
 def test_a_drive_that_gives_up_on_blank_tape_adds_no_block():
     rig = pertec(blocks(20), eot=1000, gives_up_after=60)
     assert statuses(rig.connect().read()) == ["good"]
@@ -135,10 +136,8 @@ def test_a_drive_that_will_not_work_ends_in_a_clear_error(fault, message, work):
 def test_going_off_line_in_mid_block_keeps_what_was_read():
     records = blocks(20, 9000)
     rig = pertec(records)
-    reading = rig.connect().read()
-    read = list(islice(reading, 1))
-    rig.wait(0.003)
-    rig.model.electronics.online = False
+    reading, read = rig.connect().read(), []
+    rig.when(lambda: rig.model.place > 14, lambda: setattr(rig.model.electronics, "online", False))
     with pytest.raises(DeviceError, match="off line"):
         read.extend(reading)
     assert statuses(read) == ["good", "bad"]
@@ -215,8 +214,8 @@ def test_rewriting_is_bounded():
 
 
 def test_a_block_that_the_formatter_cuts_short_is_not_taken_as_written():
-    rig = pertec(stuck={"write_strobe": 0})
-    with pytest.raises(DeviceError):
+    rig = pertec(longest_block=10)
+    with pytest.raises(DeviceError, match="ended a block early"):
         list(rig.connect().write(blocks(20)))
 
 
