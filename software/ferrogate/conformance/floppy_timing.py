@@ -56,7 +56,11 @@ class FieldTiming:
 def _measure(scan: Scan, field: Field, cells_per_turn: float) -> FieldTiming:
     encoding = scan.encoding
     lead = SLOTS_PER_BYTE * (ZEROS[encoding] - _SPLICE_BYTES + len(SYNC[encoding]))
-    within = slice(*np.searchsorted(scan.ends, (field.slot - lead, field.end)))
+    longest = max(WINDOWS[encoding])
+    start, due, stop = np.searchsorted(
+        scan.ends, (field.slot - lead, field.end - longest, field.end)
+    )
+    within = slice(start, max(stop, due + 1))  # a silence that outlasts the field is in it too
     times, ends = scan.times[within], scan.ends[within]
     long_term = 2 * (times[-1] - times[0]) / (ends[-1] - ends[0])
     reach = 2 * SHORT_TERM_CELLS
@@ -68,7 +72,7 @@ def _measure(scan: Scan, field: Field, cells_per_turn: float) -> FieldTiming:
         short_term[np.abs(short_term / long_term - 1) > _PLAUSIBLE] = long_term
     times = times[first:]
     intervals = 100 * np.diff(times)
-    runs = np.diff(ends[first:]).clip(min(WINDOWS[encoding]), max(WINDOWS[encoding]))
+    runs = np.diff(ends[first:]).clip(min(WINDOWS[encoding]), longest)
 
     index, turn = scan.turn(field.slot)
     nominal = turn / cells_per_turn if turn else None

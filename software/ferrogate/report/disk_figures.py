@@ -121,7 +121,13 @@ class DiskTiming:
 
 def _histogram(encoding: Encoding, counts: Values) -> Figure:
     key = {"window": "the standard's windows", "corrected": "inside", "bad": "outside"}
-    figure = Figure(f"{encoding.upper()} flux spacings", 500, 230, "Each sector once.", key)
+    figure = Figure(
+        f"{encoding.upper()} flux spacings",
+        500,
+        230,
+        "Any that are off the scale stand at its edge.",
+        key,
+    )
     top, longest = math.log10(counts.max()) + 0.3, _LONGEST_SPACING[encoding]
     decades = {float(n): f"1{'0' * (n % 3)}{' kMG'[n // 3]}".strip() for n in range(int(top) + 1)}
     plot = Plot(figure, Axis(20, longest, "per cent of a bit cell"), Axis(-0.3, top, names=decades))

@@ -168,6 +168,14 @@ def test_jitter_excuses_only_rare_spacings_just_outside(jitter, one_spacing, con
     assert clause.verdict == verdict(conforms) and "outside" in clause.measured
 
 
+def test_a_dropout_that_outlasts_its_sector_is_a_spacing_too():
+    track = recording("eight")
+    slots = track.slots.copy()
+    slots[track.blocks[2].end - 100 :][:200] = 0
+    clause = track.record(slots).judge()["3.5"]
+    assert (clause.verdict, clause.where) == ("fail", "track 1 sector 3")
+
+
 def test_what_one_revolution_alone_shows_is_not_held_against_the_disk():
     bent, sound = recording("mini-mfm").bend((1.5,), [1.7]).flux(), recording("mini-mfm").flux()
     times = np.concatenate((bent.times, sound.times + bent.length))
