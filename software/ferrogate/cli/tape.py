@@ -76,8 +76,9 @@ def read(
     medium = simulated_medium(target.device)
     if medium and out.exists() and medium.exists() and out.samefile(medium):
         raise click.UsageError("OUT is the simulated medium itself; name another file")
-    chosen = {"blank_feet": blank_feet, "density": density, "probe": decoder == "gateware"}
-    with target.open(force=force, **chosen) as drive, common.progress("Reading") as progress:
+    probe = decoder == "gateware"
+    opened = target.open(force=force, blank_feet=blank_feet, density=density, probe=probe)
+    with opened as drive, common.progress("Reading") as progress:
         if decoder == "drive" and drive.identity.interface is not Interface.PERTEC:
             raise DeviceError("a ninetrack drive has no decoder of its own; leave out --decoder")
         reel = image_tape(

@@ -85,6 +85,6 @@ def look_up(
     described = read(path)
     if chosen is None and len(described) == 1:
         [chosen] = described
-    if chosen not in described:
+    if chosen is None or chosen not in described:
         raise FerrogateError(f"{path} describes {', '.join(described)}; choose one as {path}:NAME")
     return described[chosen]

@@ -182,8 +182,9 @@ def _check_formatter(drive: TapeDrive) -> _Checks:
     except DeviceError as error:
         yield Finding("command", False, str(error))
         return False
-    yield Finding("command", True, "the formatter takes a read command")
     latches: list[Any] = [reply.outcome.seen.latches for reply in sample.replies]
+    density = ", and sees the ID burst of 1600 cpi" * latches[0].id_burst
+    yield Finding("command", True, f"the formatter takes a read command{density}")
     if any(latch.parity_error and not latch.hard_error for latch in latches):
         yield Finding("data", False, _read_bus_fault(b"".join(b.data for b in sample.blocks)))
     elif sample.blocks and not any(

@@ -1,7 +1,7 @@
 """Writing an image on a tape in a drive."""
 
 import enum
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ferrogate.device.tape.drive import TapeDrive
@@ -45,12 +45,10 @@ def _flagged(record: Record) -> bool:
     return isinstance(record, Block) and not (record.status.trusted and record.data)
 
 
-def _kept(records: Iterable[Record], bad_blocks: BadBlocks) -> Iterator[Record]:
-    for record in records:
-        if not _flagged(record) or (
-            bad_blocks is BadBlocks.AS_GOOD and getattr(record, "data", b"")
-        ):
-            yield record
+def _kept(record: Record, bad_blocks: BadBlocks) -> bool:
+    if not isinstance(record, Block):
+        return True
+    return bool(record.data) and (record.status.trusted or bad_blocks is BadBlocks.AS_GOOD)
 
 
 def survey(records: Iterable[Record], bad_blocks: BadBlocks) -> Tally:
@@ -63,8 +61,8 @@ def survey(records: Iterable[Record], bad_blocks: BadBlocks) -> Tally:
                 f"block {tally.blocks + 1} is flagged bad, and on tape it would read as good; "
                 "give --bad-blocks skip or --bad-blocks as-good"
             )
-        for kept in _kept([record], bad_blocks):
-            tally.add(kept)
+        if _kept(record, bad_blocks):
+            tally.add(record)
     if not tally.blocks + tally.tape_marks:
         raise FerrogateError("the input holds nothing to write")
     return tally
@@ -95,7 +93,7 @@ def write_tape(
     require_start(drive, here=here)
     done = Tally(flagged=planned.flagged)
     try:
-        for written in drive.write(_kept(records, bad_blocks)):
+        for written in drive.write(record for record in records if _kept(record, bad_blocks)):
             done.add(written.record)
             done.rewrites += written.rewrites
             progress(done.size, planned.size)

@@ -5,7 +5,7 @@ Where they give a least time, it allows the controller no less and takes no more
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,6 +49,7 @@ class Electronics:
     eot: float = REEL_INCHES
     online: bool = True
     write_ring: bool = True
+    phase_encoded: bool = False  # the tape begins with the ID burst of 1600 cpi
     answers: bool = True  # raises IFBY at all
     finishes: bool = True  # ever gets to the data phase
     gives_up_after: float | None = None  # inches of blank tape, with a hard error
@@ -79,7 +80,7 @@ class Formatter:
         self.density: int | None = None
         self.density_lines = 0
         """IRTH1 and IRTH2, as they were for the last write from BOT."""
-        self.watched: list[str] = []
+        self.watched: Collection[str] = []
         self._clock = clock_frequency
         self._head = ribbon and ReadHead(ribbon, "pins.probe", electronics.probe_wiring)
         self._pins: dict[str, int] = dict.fromkeys(
@@ -242,6 +243,8 @@ class Formatter:
         yield self._after(2 * _STROBE)
 
     def _read(self, way: int, *, to_mark: bool, with_data: bool) -> _Steps:
+        if self.place == 0 and self.electronics.phase_encoded:
+            yield from self._pulse("id_burst")
         while True:
             index = bisect_right(self.spots, self.place, key=lambda spot: spot.start) - (way < 0)
             if index < 0:

@@ -14,6 +14,7 @@ BURSTS_INCHES = 13.0  # from the load point to the end of the ARA area
 
 _BYTES_PER_INCH = 6250
 _FRAMING_INCHES = 0.025  # preamble and postamble; also the whole of a tape mark
+_SHORTEST_ARA_INCHES = 5.0
 _WINDOW_CELLS = 32
 _SHORTEST_RECORD = 4  # windows
 _SHORTEST_GAP = 40  # windows: half of what the standard allows
@@ -52,9 +53,8 @@ def unreadable_spots(ribbon: Ribbon) -> list[Spot]:
         )
         loud += (np.flatnonzero(counts > 2 * _WINDOW_CELLS) + inch * per_inch).tolist()
     runs = np.split(np.array(loud), np.flatnonzero(np.diff(loud) > _SHORTEST_GAP) + 1)
+    runs = [run for run in runs if len(run) >= _SHORTEST_RECORD]
+    if runs and len(runs[0]) > _SHORTEST_ARA_INCHES * per_inch:
+        del runs[0]
     lost = Block(b"", Status.MISSING)
-    return [
-        Spot(run[0] / per_inch, (run[-1] + 1) / per_inch, lost)
-        for run in runs
-        if len(run) >= _SHORTEST_RECORD
-    ]
+    return [Spot(run[0] / per_inch, (run[-1] + 1) / per_inch, lost) for run in runs]

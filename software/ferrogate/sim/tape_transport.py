@@ -1,11 +1,11 @@
 """A strict model of a tape transport with no formatter, as seen at the `ninetrack` pins."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ferrogate.model.gcr_layout import BOT_MARKER
 from ferrogate.sim.bench import DriveAbusedError
@@ -37,7 +37,9 @@ class Mechanism:
     write_ring: bool = True
     wiring: Sequence[int | None] = STRAIGHT  # the character's bit on each wire
     inverted: frozenset[str] = frozenset()  # status pins that are active low
-    stuck: dict[str, int] | None = None  # status pins, and the level at which each stays
+    stuck: dict[str, int] = field(
+        default_factory=dict
+    )  # status pins, and the level at which each stays
     capstan_turns: bool = True
 
 
@@ -49,7 +51,7 @@ class Transport:
         self.mechanism = mechanism
         self.place = 0.0
         self.stops = 0
-        self.watched: list[str] = []
+        self.watched: Collection[str] = []
         self._clock = clock_frequency
         self._head = ReadHead(ribbon, "pins.read_data", mechanism.wiring)
         bits = [mechanism.wiring.index(b) if b in mechanism.wiring else None for b in STRAIGHT]
@@ -114,13 +116,13 @@ class Transport:
         mechanism = self.mechanism
         fine = np.linspace(cycles[0], cycles[-1] - 1, 64)
         at = np.interp(fine, cycles, places)
-        levels = {
+        levels: dict[str, ArrayLike] = {
             "ready": self._ready,
             "file_protect": not mechanism.write_ring,
             "bot": (at < BOT_MARKER[1] - BOT_MARKER[0]) & self._ready,
             "eot": (at >= mechanism.eot) & self._ready,
         }
-        for name, level in (levels | (mechanism.stuck or {})).items():
+        for name, level in (levels | mechanism.stuck).items():
             active = np.broadcast_to(level, fine.shape).astype(bool)
             harness.cancel(f"pins.{name}")
             harness.schedule(f"pins.{name}", fine, active ^ (name in mechanism.inverted))

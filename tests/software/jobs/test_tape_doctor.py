@@ -73,9 +73,11 @@ def test_a_tape_that_is_not_gcr(monkeypatch):
 
 
 def test_a_sound_formatter_passes():
-    rig = pertec(RECORDS)
+    rig = pertec(RECORDS, phase_encoded=True)
+    findings = examine(rig)
+    assert "1600 cpi" in findings[3].detail
     checks = ["on line", "ready", "BOT", "command", "data"]
-    assert [(f.check, f.passed) for f in examine(rig)] == [(check, True) for check in checks]
+    assert [(f.check, f.passed) for f in findings] == [(check, True) for check in checks]
     assert (rig.model.place, rig.model.written) == (0, False)
 
 

@@ -86,7 +86,7 @@ WRITE = [(5, {"write": 1}), *GO]
             [
                 *WRITE,
                 *((3700 + n / 10, {"write_data": n % 2}) for n in range(20)),
-                (3703.0, {"last_word": 1}),
+                (3703.3, {"last_word": 1}),
             ],
             "bus changed during a strobe",
         ),

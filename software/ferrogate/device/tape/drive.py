@@ -23,6 +23,10 @@ _WINDING_SECONDS = 600.0  # a whole reel rewinds in 4 minutes on the slowest dri
 _SLACK_SECONDS = 5.0
 _CLOSING_MARKS = 2
 _MOST_MARKS_PAST_EOT = 3
+# Noise on blank tape, or a formatter that gives up early on it, looks like one lost block after
+# another. It must not lead the tape off the reel, nor fill a disk.
+_MOST_MISSING = 1000
+_MOST_MISSING_PAST_EOT = 3
 _STRAY_TRACKS = 2  # that noise, or a faulty amplifier, may give a steady signal on blank tape
 _FOREIGN_RECORDS = 3  # that are not GCR, before any that is, condemn the tape
 
@@ -161,13 +165,14 @@ class TapeDrive(ABC):
 
     def _await_ready(self, seconds: float = _WINDING_SECONDS) -> Any:
         """Some drives take a moment to show that they have begun, so BOT is waited for too."""
-        link = self._session.link
-        start = link.now()
+        now = self._session.link.now
+        start = last_unready = now()
         while not ((sense := self.sense()).ready and sense.bot):
-            waited = link.now() - start
-            if sense.ready and waited > self.options.profile.patience_seconds:
+            if not sense.ready:
+                last_unready = now()
+            if now() - last_unready > self.options.profile.patience_seconds:
                 break
-            if waited > seconds:
+            if now() - start > seconds:
                 raise DeviceError(_FAILURES[Result.NOT_READY])
         return sense
 
@@ -179,22 +184,38 @@ class TapeDrive(ABC):
         With a `stop_` option the tape waits after such a record until the next is asked for, so
         the caller may end there, or move the tape.
         """
-        halts = {"halt_at_mark": stop_at_marks, "halt_if_bad": stop_if_bad}
-        reading = self._reading(reverse=reverse, **halts)
         foreign: list[Record] | None = []  # held back until something on the tape is GCR
+        halts = {"halt_at_mark": stop_at_marks, "halt_if_bad": stop_if_bad}
+        for reply, records in self._readings(reverse=reverse, **halts):
+            if foreign is not None and _only_foreign(reply):
+                foreign += records
+                if len(foreign) >= _FOREIGN_RECORDS:
+                    break
+            elif records:
+                yield from chain(foreign or (), records)
+                foreign = None
+        if foreign:
+            raise DeviceError(
+                "the tape is not GCR: its density is lower, as at 1600 or 800 cpi; "
+                "read it through a drive's own formatter"
+            )
+
+    def _readings(self, *, reverse: bool, **halts: bool) -> Iterator[tuple[Reply, list[Record]]]:
+        reading = repeat((None, self._reading(reverse=reverse, **halts)))
+        missing = 0  # in a row
         while True:
-            for _, reply in self._session.stream(repeat((None, reading)), timeout=self._timeout):
+            for _, reply in self._session.stream(reading, timeout=self._timeout):
                 records = self._records(reply, reverse=reverse)
-                if foreign is not None and _only_foreign(reply):
-                    foreign += records
-                elif records:
-                    yield from chain(foreign or (), records)
-                    foreign = None
-                ended = reply.result in (Result.BLANK, Result.BOT)
-                if foreign and (ended or len(foreign) >= _FOREIGN_RECORDS):
+                yield reply, records
+                for record in records:
+                    missing = missing + 1 if isinstance(record, Block) and not record.data else 0
+                if missing >= _MOST_MISSING_PAST_EOT and reply.sense.eot and not reverse:
+                    self.sense()
+                    self._warn("nothing past the EOT marker could be read, so reading ended there")
+                    return
+                if missing >= _MOST_MISSING:
                     raise DeviceError(
-                        "the tape is not GCR: its density is lower, as at 1600 or 800 cpi; "
-                        "read it through a drive's own formatter"
+                        f"{missing} blocks in a row gave no byte; `ferrogate doctor` can tell why"
                     )
             if reply.result is Result.OVERRUN:
                 self._warn("the link fell behind the tape, and a block is flagged for that")

@@ -58,8 +58,10 @@ def read_drives(path: Path) -> dict[str, DriveProfile]:
 def _drive(name: str, table: Table) -> DriveProfile:
     usual = DriveProfile()
     numbers: dict[str, Any] = {}
-    for read, limits in (table.number, _WHOLE_NUMBERS), (table.real, _REAL_NUMBERS):
-        numbers |= {key: read(key, *limits[key], getattr(usual, key)) for key in limits}
+    for key, (least, most) in _WHOLE_NUMBERS.items():
+        numbers[key] = table.number(key, least, most, getattr(usual, key))
+    for key, (low, high) in _REAL_NUMBERS.items():
+        numbers[key] = table.real(key, low, high, getattr(usual, key))
     try:
         order = parse_order(str(table.values["order"])) if "order" in table.values else usual.order
     except FerrogateError as error:

@@ -114,6 +114,16 @@ def test_a_drive_that_gives_up_on_blank_tape_adds_no_block():
     assert statuses(rig.connect().read()) == ["good"]
 
 
+def test_a_drive_that_gives_up_early_is_not_led_off_the_reel(monkeypatch):
+    rig = pertec(blocks(20), gives_up_after=0.3)
+    assert statuses(rig.connect().read()) == ["good", "missing", "missing", "missing"]
+    assert "past the EOT marker" in rig.warnings[0]
+
+    monkeypatch.setattr("ferrogate.device.tape.drive._MOST_MISSING", 5)
+    with pytest.raises(DeviceError, match="5 blocks in a row"):
+        list(pertec(gives_up_after=0.3).connect().read())
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
