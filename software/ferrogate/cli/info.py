@@ -41,6 +41,8 @@ def command(
             warn=common.warn,
             progress=progress,
         )
+    for line in disk.comment.splitlines():
+        click.echo("comment: " + "".join(c if c.isprintable() else " " for c in line))
     if known := profile or match_profile(disk.tracks):
         click.echo(f"format {known.name}{': ' if known.description else ''}{known.description}")
     disks.show_disk(disk)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -76,15 +75,17 @@ def reported_disk(image: Path, report: Entry, content: Content) -> Disk:
         disk, entries = Disk(truncated=not report["complete"]), iter(report["sectors"])
         for listed in report["provenance"]["layout"]:
             place = _within(listed["cylinder"], MAX_CYLINDERS), _within(listed["side"], 2)
-            own = islice(entries, _within(listed["sectors"], 1 << 16))
-            sectors = [_sector(place, entry, content) for entry in own]
+            count = _within(listed["sectors"], 1 << 16)
+            sectors = [_sector(place, next(entries), content) for _ in range(count)]
             if sectors or listed["bad"]:
                 encoding, rate = Encoding(listed["encoding"]), RATES[RATES.index(listed["rate"])]
                 disk.tracks[place] = Track(encoding, rate, sectors, bool(listed["bad"]))
             else:
                 disk.tracks[place] = Track()
-    except (ValueError, LookupError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, StopIteration) as error:
         raise _damaged(image) from error
+    if any(True for _ in entries):
+        raise _damaged(image)
     return disk
 
 

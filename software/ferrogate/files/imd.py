@@ -20,6 +20,7 @@ _MODES = (
     *((Encoding.MFM, rate) for rate in (500_000, 300_000, 250_000)),
 )
 _END_OF_COMMENT = b"\x1a"
+_MAX_COMMENT, _CODE_PAGE = 1 << 16, "cp437"
 _CYLINDER_MAP, _SIDE_MAP = 0x80, 0x40
 _FILLED, _DELETED, _ERROR = 1, 2, 4  # of a record's type less one
 _MAX_BYTES = 1 << 25  # of the file, and of its sectors once filled in
@@ -40,7 +41,9 @@ def read(path: Path, warn: Warn) -> Disk:
     data = read_whole(path, _MAX_BYTES)
     stream = io.BytesIO(data)
     stream.seek(data.find(_END_OF_COMMENT) + 1 or len(data))
-    disk, records, size = Disk(), 0, 0
+    lines = data[: stream.tell()].removesuffix(_END_OF_COMMENT).splitlines()[1:]
+    comment = b"\n".join(lines).strip()[:_MAX_COMMENT].decode(_CODE_PAGE)
+    disk, records, size = Disk(comment=comment), 0, 0
     # CP/M and XMODEM pad a file with this byte.
     while stream.tell() < len(data) and not disk.truncated and not _is_padding(data, stream.tell()):
         track, place = Track(), None
@@ -113,7 +116,8 @@ def _track(place: Place, mode: int, sectors: list[Sector]) -> bytes:
 
 def write(disk: Disk, path: Path, profile: Profile | None, force: bool, warn: Warn) -> None:
     stamp = time.strftime("%d/%m/%Y %H:%M:%S")
-    parts = [f"IMD 1.18: {stamp}\r\nFerrogate {__version__}\r\n".encode(), _END_OF_COMMENT]
+    lines = [f"IMD 1.18: {stamp}", *(disk.comment or f"Ferrogate {__version__}").split("\n"), ""]
+    parts = ["\r\n".join(lines).encode(_CODE_PAGE, "replace"), _END_OF_COMMENT]
     limits: dict[str, None] = {}
     for place, track in sorted(disk.tracks.items()):
         modes = [mode for mode in _MODES if mode[0] is (track.encoding or Encoding.MFM)]

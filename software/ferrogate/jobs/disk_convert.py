@@ -64,6 +64,8 @@ def _decode(
 ) -> Disk:
     found = decode_disk(*media, tracks=tracks, recover=recover, progress=progress)
     disk = complete_disk(found, profile, tracks, warn=warn)
+    comments = (medium.comment for medium in media if isinstance(medium, Disk) and medium.comment)
+    disk.comment = "\n".join(dict.fromkeys(comments))
     sectors = list(disk.sectors())
     seen = match_profile(found.tracks) if any(sector.inferred for sector in sectors) else None
     if profile and seen and _sectors(seen) != _sectors(profile):
@@ -142,7 +144,7 @@ def convert_disk(
     with ThreadPoolExecutor(1) as aside:
         described = aside.map(describe_input, paths)
         disk = _decode(media, profile, tracks, recover, note, progress)
-        provenance = {"inputs": list(described)}
+        provenance = {"inputs": list(described), "comment": disk.comment}
     if _is_empty(disk):
         why = _why_empty(media[0], tracks)
         if not flux:

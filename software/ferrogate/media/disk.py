@@ -66,6 +66,7 @@ class Track:
 class Disk:
     tracks: dict[Place, Track] = field(default_factory=dict)
     truncated: bool = False  # its file broke off, or its reading was cut short
+    comment: str = ""  # what whoever imaged it noted in the file
 
     def sectors(self) -> Iterator[Sector]:
         for place in sorted(self.tracks):

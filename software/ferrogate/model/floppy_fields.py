@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ferrogate.media.disk import MAX_SIZE_CODE, Encoding, Sector, Track
+from ferrogate.media.disk import MAX_SIZE_CODE, Encoding, Sector
 from ferrogate.media.flux import Flux
 from ferrogate.media.status import Decoder, Status
 from ferrogate.model.floppy_clock import Clock, count_runs
@@ -18,7 +18,6 @@ from ferrogate.model.floppy_code import (
     modulate,
     slots_from_runs,
 )
-from ferrogate.model.floppy_merge import merge_sectors
 from ferrogate_gateware.standards import floppy as standard
 
 # Western Digital's controllers also write F9 and FA, and read F9 as deleted.
@@ -176,14 +175,3 @@ def make_sector(identifier: Field, block: Field | None, angle: float | None) -> 
     return Sector(
         cylinder, side, number, size_code, block.body, status, Decoder.HOST, deleted, angle
     )
-
-
-def decode_slots(slots: Slots, encoding: Encoding, rate: int) -> Track:
-    """The track that one revolution of slots, from the index on, holds."""
-    fields = find_fields(slots, encoding)
-    sectors = merge_sectors(
-        make_sector(identifier, block, identifier.slot / len(slots))
-        for identifier, block in sector_fields(fields)
-    )
-    bad = not sectors and any(field.names_bad_track for field in fields)
-    return Track(encoding, rate, sectors, bad) if sectors or bad else Track()

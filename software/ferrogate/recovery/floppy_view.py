@@ -40,7 +40,10 @@ class View:
 
     @cached_property
     def troubled(self) -> NDArray[np.bool_]:
-        return np.any([lap.spreads > _TROUBLE for lap in self.laps], axis=0)
+        """Where some revolution's pulses are scattered, lost or astray."""
+        return np.any(
+            [(lap.spreads > _TROUBLE) | (lap.slots != self.slots) for lap in self.laps], axis=0
+        )
 
     @cached_property
     def marks(self) -> list[tuple[int, int]]:
