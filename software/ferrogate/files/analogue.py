@@ -15,6 +15,7 @@ from ferrogate_gateware.standards import iso5652 as iso
 MOST_LINES = 64
 
 _SPIKES = 8  # instants of each piece that may be clipped, so that they do not set the scale
+_HEADROOM = 1.5
 _MOST_VOLTS = 1e15
 
 
@@ -62,7 +63,7 @@ class Voltages:
 
     def capture(self, sample_rate: float) -> TapeCapture:
         tracks = nine_tracks(self._deviations.tolist(), self._path)
-        volts = max(float(self._peaks[tracks].max()), 1 / _MOST_VOLTS)
+        volts = max(_HEADROOM * float(self._peaks[tracks].max()), 1 / _MOST_VOLTS)
 
         def window(start: int, stop: int) -> Samples:
             values = self.samples.read(start, stop).take(tracks, axis=1).clip(-volts, volts)

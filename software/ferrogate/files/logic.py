@@ -61,14 +61,18 @@ class Line:
         pairs = [page[: len(page) // 2 * 2].reshape(-1, 2) for page in pages]
         return np.concatenate([np.zeros((0, 2), np.int64), *pairs])
 
-    def transitions(self) -> slice:
+    def is_pulsed(self) -> bool:
+        """Whether one level never lasts longer than the other usually does."""
+        if not len(pairs := self.sample()):
+            return False
+        usual, long = np.quantile(pairs, (0.25, 0.99), axis=0, method="lower")
+        return bool(np.any((long <= 1.15 * usual[::-1]) & (1.3 * long < long[::-1])))
+
+    def transitions(self, *, pulsed: bool) -> slice:
         """Which edges are flux transitions: all, or the leading edge of each pulse."""
-        if len(pairs := self.sample()):
-            short, long = np.quantile(pairs, (0.25, 0.95), axis=0, method="lower")
-            for pulse, rest in (0, 1), (1, 0):
-                if long[pulse] <= 1.15 * short[rest] and 1.3 * long[pulse] < long[rest]:
-                    return slice(pulse, None, 2)
-        return slice(0, None, 1)
+        return (
+            slice(int(self.sample().sum(axis=0).argmin()), None, 2) if pulsed else slice(0, None, 1)
+        )
 
 
 def new_lines(names: Sequence[str], path: Path) -> list[Line]:
@@ -92,7 +96,7 @@ def medium(lines: list[Line], end: int, tick_rate: float, path: Path) -> TapeCap
             f"{path} is too long for a floppy's track; export at most {MOST_FLOPPY_SECONDS} s "
             f"and {MOST_FLOPPY_EDGES} edges"
         )
-    times = read.edges.read(0, read.edges.length)[read.transitions()]
+    times = read.edges.read(0, read.edges.length)[read.transitions(pulsed=read.is_pulsed())]
     index = max((_index(line, tick_rate) for line in lines), key=len)
     return FluxDisk({(0, 0): Flux(times, index, end, tick_rate)})
 
@@ -118,7 +122,8 @@ def _commonest(intervals: Ticks) -> float:
 
 def _tape(lines: list[Line], end: int, tick_rate: float, path: Path) -> TapeCapture:
     """The signal that would have given these edges, so that one decoder serves every capture."""
-    picks = [line.transitions() for line in lines]
+    pulsed = sum(line.is_pulsed() for line in lines) >= _FEWEST_TRACKS
+    picks = [line.transitions(pulsed=pulsed) for line in lines]
     samples = [line.sample().reshape(-1, p.step) for line, p in zip(lines, picks, strict=True)]
     cell = _commonest(np.concatenate([sample.sum(axis=1) for sample in samples]))
     if end > MOST_CELLS * cell:

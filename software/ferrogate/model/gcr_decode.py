@@ -34,6 +34,7 @@ class Verdict:
     block: Block
     failed: frozenset[Check]
     error_tracks: tuple[tuple[int, ...], ...]  # between each MARK 1 and its MARK 2 (13.1)
+    frame: Frame
 
 
 def read_patterns(rows: Rows, frame: Frame) -> tuple[checks.Patterns, Flags]:
@@ -102,7 +103,7 @@ def judge(
     if tracks:
         failed -= {Check.ERASED_STATE}  # counting transitions means nothing where some were misread
     block = Block(data.astype(np.uint8).tobytes(), status, Decoder.HOST, tracks)
-    return Verdict(block, failed, error_tracks)
+    return Verdict(block, failed, error_tracks, frame)
 
 
 def _closing_faults(found: checks.Characters, data: checks.Characters) -> set[Check]:

@@ -47,7 +47,7 @@ def _worth(one: np.void, others: Sketches) -> NDArray[np.float64]:
     compared = shorter[:, None] > _OFFSETS
     alike = ((one["bytes"] == others["bytes"]) & compared).sum(axis=1) / (compared.sum(axis=1) + 1)
     worth = 1e-5 * (2 + alike + (one["length"] == others["length"]))
-    worth += ((kinds == _LOST) | (one["kind"] == _LOST)) * 8 * alike**4
+    worth += ((kinds == _LOST) | (one["kind"] == _LOST)) * 9 * alike**2
     worth[(others["key"] == one["key"]) & (kinds == _TRUSTED)] = 10
 
     if one["kind"] == _MARK:

@@ -1,6 +1,6 @@
 """One burst of signal to one block: the quick way, and the careful way for what that fails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from ferrogate.recovery.tape_clock import recover_clock
 from ferrogate.recovery.tape_deskew import deskew
 from ferrogate.recovery.tape_levels import read_magnetisation
 from ferrogate.recovery.tape_search import Evidence, search
-from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings, tone_cell
+from ferrogate.recovery.tape_signal import Crossings, Real, tone_cell, zero_crossings
 
 _MARK_1_ROW = 100  # where the quick way puts the first transition of MARK 1
 _CLEAR_LEVEL = 0.3
+_FAINT = 0.08  # of the usual swing: a crossing that still helps the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,8 @@ def rows_of(cells: list[Indices]) -> gcr.Rows:
     return rows
 
 
-def read_quickly(crossings: Crossings, cell: float) -> Reading | None:
-    """Round every interval to whole cells. Only a block with no error at all is taken."""
+def round_cells(crossings: Crossings, cell: float) -> Reading | None:
+    """Round every interval to whole cells. None unless each track has a preamble and MARK 1."""
     if not (tone := tone_cell(crossings, cell)):
         return None
     cells = count_cells(crossings, tone)
@@ -61,14 +62,20 @@ def read_quickly(crossings: Crossings, cell: float) -> Reading | None:
         if not len(zeros) or track[9 + zeros[0]] > _MARK_1_ROW:
             return None
         track += _MARK_1_ROW - track[9 + zeros[0]]
-    rows = rows_of(cells)
-    verdict = decode_block(rows)
-    return Reading(crossings, cells, rows, verdict) if verdict.block.status is Status.GOOD else None
+    return Reading(crossings, cells, rows_of(cells))
+
+
+def read_quickly(crossings: Crossings, cell: float) -> Reading | None:
+    """Only a block with no error at all is taken."""
+    if not (reading := round_cells(crossings, cell)):
+        return None
+    verdict = decode_block(reading.rows)
+    return replace(reading, verdict=verdict) if verdict.block.status is Status.GOOD else None
 
 
 def read_carefully(signal: Real, cell: float) -> Reading:
     """Recover the clock, equalise, deskew and correct; if the block is still bad, search."""
-    crossings = find_crossings(signal, cell, 0.08)
+    crossings = zero_crossings(signal, cell).strong(_FAINT)
     clock = recover_clock(crossings, cell, signal.shape[1])
     found = read_magnetisation(signal, clock)
     cells = np.diff(found.levels < 0, axis=1) & ~found.silent[:, 1:]

@@ -1,86 +1,76 @@
 """A capture made ready to decode, and the reading of one burst of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ferrogate.media.capture import TapeCapture
 from ferrogate.recovery import tape_order
-from ferrogate.recovery.tape_block import Reading, read_carefully, read_quickly
-from ferrogate.recovery.tape_bursts import (
-    MOST_CELLS,
-    Levels,
-    Span,
-    find_bursts,
-)
+from ferrogate.recovery.tape_block import Reading, read_carefully
+from ferrogate.recovery.tape_bursts import MOST_CELLS, Levels, Span, find_bursts
 from ferrogate.recovery.tape_levels import MARGIN_CELLS
-from ferrogate.recovery.tape_signal import Crossings, Real, condition, find_crossings, tone_cell
+from ferrogate.recovery.tape_signal import Crossings, condition, join, tone_cell, zero_crossings
 from ferrogate_gateware.standards import iso5652 as iso
 
-STRONG = 0.3
-"""The share of the usual swing above which a crossing is surely a transition."""
-
+_STRONG = 0.3  # of the usual swing: a crossing that is surely a transition
+_PIECE = 1 << 14  # instants; so many stay in the cache
+_EDGE_CELLS = 30  # a burst's first and last transitions may lie so far outside its span
 _LONGEST_DROPOUT = 2200  # cells; 11.3 makes a gap at least 2530
 _LONGEST_MARK = 1.1 * iso.TAPE_MARK_TRANSITIONS[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    capture: TapeCapture  # with its lines in the right order
+    capture: TapeCapture  # with each bit's column known
     levels: Levels
-    cell: float  # instants, at the start of the tape
+    cell: float  # instants, as last measured
     raw: bool = False  # the signal peaks at each transition, and must be differentiated
     order: tape_order.Order = tape_order.USUAL
 
-    def widen(self, span: Span) -> Span:
-        margin = round(MARGIN_CELLS * self.cell)
+    def crossings(self, span: Span, *, filtered: bool = True, tracks: int = 3) -> Crossings:
+        """A burst's transitions. Unless the signal is raw, a clean one needs no filter."""
+        start, stop = self._widen(span, _EDGE_CELLS)
+        margin = round(2 * self.cell)
+        pieces = []
+        for at in range(start, max(stop, start + 1), _PIECE):
+            first = max(at - margin, 0)
+            samples = self.capture.read_columns(first, min(at + _PIECE, stop) + margin)
+            signal = (
+                condition(samples, self.cell, raw=self.raw) if filtered or self.raw else samples.T
+            )
+            pieces.append(zero_crossings(signal, self.cell, margin).later(first))
+        return join(pieces).strong(_STRONG, tracks).of_columns(self.capture.columns)
+
+    def _widen(self, span: Span, cells: int) -> Span:
+        margin = round(cells * self.cell)
         return max(span[0] - margin, 0), min(span[1] + margin, self.capture.length)
-
-    def signal(self, span: Span) -> Real:
-        return condition(self.capture.read(*span), self.cell, raw=self.raw)
-
-    def crossings(self, span: Span) -> Crossings:
-        return find_crossings(self.signal(span), self.cell, STRONG)
 
     def tone(self, span: Span, *, at_end: bool = False) -> float | None:
         """The cell length in a burst's preamble or postamble, if it has one."""
         start, stop = span
-        before, reach = round(10 * self.cell), round(100 * self.cell)
-        edge = (stop - reach, stop + before) if at_end else (start - before, start + reach)
+        reach = round(70 * self.cell)
+        edge = (stop - reach, stop) if at_end else (start, start + reach)
         return tone_cell(self.crossings(edge), self.cell, at_end=at_end)
 
-    def bursts(self) -> Iterator[Span]:
-        """Each record and burst, whole even where every track drops out."""
-        held = None
-        for span in find_bursts(self.capture, self.levels):
-            if held and self._continues(held, span):
-                held = held[0], span[1]
-                continue
-            if held:
-                yield held
-            held = span
-        if held:
-            yield held
+    def bursts(self, span: Span, *, tracks: int = 3) -> Iterator[Span]:
+        start, stop = span
+        return find_bursts(
+            replace(self.capture, length=stop), self.levels, tracks=tracks, start=start
+        )
 
-    def _continues(self, first: Span, second: Span) -> bool:
+    def continues(self, first: Span, second: Span) -> bool:
+        """Whether two bursts are one record, parted by a dropout of every track."""
         length = (second[1] - first[0]) / self.cell
         if second[0] - first[1] > _LONGEST_DROPOUT * self.cell or length > MOST_CELLS:
             return False
         tones = (self.tone(first, at_end=True), self.tone(second))
         return length < _LONGEST_MARK or not any(t and t < 1.5 * self.cell for t in tones)
 
-    def read_clean(self, span: Span) -> Reading | None:
-        """The quick way, with no filter if the signal allows. Times count from `widen(span)`."""
-        wide = self.widen(span)
-        if self.raw:
-            return read_quickly(self.crossings(wide), self.cell)
-        crossings = find_crossings(self.capture.read_columns(*wide).T, self.cell, STRONG)
-        return read_quickly(crossings.of_columns(self.capture.columns), self.cell)
-
     def read_damaged(self, span: Span) -> Reading:
         """The careful way, at each speed that the burst may have, until it gives a block."""
-        signal = self.signal(self.widen(span))
+        wide = self._widen(span, MARGIN_CELLS)
+        signal = condition(self.capture.read(*wide), self.cell, raw=self.raw)
         tones = [cell for cell in (self.tone(span), self.tone(span, at_end=True)) if cell]
         readings: list[Reading] = []
         tried: list[float] = []
@@ -90,7 +80,5 @@ class Channel:
                 readings.append(read_carefully(signal, cell))
                 if (verdict := readings[-1].verdict) and verdict.block.status.trusted:
                     break
-        return min(readings, key=lambda reading: (reading.rank, -reading.coherence))
-
-    def read(self, span: Span) -> Reading:
-        return self.read_clean(span) or self.read_damaged(span)
+        best = min(readings, key=lambda reading: (reading.rank, -reading.coherence))
+        return replace(best, crossings=best.crossings.later(wide[0]))

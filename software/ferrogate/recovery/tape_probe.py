@@ -10,11 +10,11 @@ from ferrogate.errors import FileError
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.status import Warn
 from ferrogate.model.gcr_checks import BITS
-from ferrogate.model.gcr_decode import read_patterns
-from ferrogate.model.gcr_frame import Check, find_frame
+from ferrogate.model.gcr_decode import decode_block, read_patterns
+from ferrogate.model.gcr_frame import Check
 from ferrogate.recovery import tape_order
-from ferrogate.recovery.tape_block import Reading
-from ferrogate.recovery.tape_bursts import Span, find_bursts, measure_levels, thin_out
+from ferrogate.recovery.tape_block import Reading, round_cells
+from ferrogate.recovery.tape_bursts import Span, measure_levels, thin_out
 from ferrogate.recovery.tape_channel import Channel
 from ferrogate.recovery.tape_foreign import DESCRIPTIONS, foreign_code
 from ferrogate.recovery.tape_signal import middle
@@ -23,6 +23,7 @@ from ferrogate_gateware.standards import iso5652 as iso
 
 _PLACES = (0, 0.3, 0.6, 0.9)  # of the capture; a tape's start may be ruined, or written over
 _PROBED_BURSTS = 12
+_SAMPLED_CELLS = 100_000
 _PROBED_CELLS = 4000  # the start of a long burst tells as much as the whole
 _ENOUGH_GROUPS = 400
 
@@ -39,11 +40,11 @@ def open_channel(capture: TapeCapture, order: str | None, warn: Warn) -> Channel
 
     rough = Channel(capture, levels, levels.cell, order=given)
     for place in _PLACES:
-        if channel := _choose_signal(*_sample(rough, place)):
+        paced, spans = _sample(rough, place)
+        if channel := _choose_signal(paced, spans):
             break
     else:
         return _without_blocks(*_sample(rough, 0))
-    spans = _sample(rough, place)[1]
     if settled := _choose_order(channel, spans, warn, fixed=bool(order)):
         return settled
     backward = [(capture.length - stop, capture.length - start) for start, stop in spans]
@@ -59,9 +60,15 @@ def open_channel(capture: TapeCapture, order: str | None, warn: Warn) -> Channel
 
 def _sample(channel: Channel, place: float) -> tuple[Channel, list[Span]]:
     """The first bursts from this share of the capture on, and the channel at their speed."""
-    found = find_bursts(channel.capture, channel.levels, start=int(place * channel.capture.length))
+    length = channel.capture.length
+    found = channel.bursts((int(place * length), length))
     records = (span for span in found if span[1] - span[0] > SHORTEST_RECORD * channel.cell)
-    spans = list(islice(records, _PROBED_BURSTS))
+    spans, cells = [], 0.0
+    for span in islice(records, _PROBED_BURSTS):
+        spans.append(span)
+        cells += (span[1] - span[0]) / channel.cell
+        if cells > _SAMPLED_CELLS and len(spans) > 1:
+            break
     for _ in range(2):  # the rough speed may put the first window over more than the preamble
         if tones := list(islice(filter(None, map(channel.tone, spans)), 5)):
             channel = replace(channel, cell=middle(tones))
@@ -72,11 +79,27 @@ def _probe(channel: Channel, span: Span) -> Span:
     return span[0], min(span[1], span[0] + round(_PROBED_CELLS * channel.cell))
 
 
+def _read_clean(channel: Channel, span: Span) -> Reading | None:
+    """The quick way, if it gives valid codes. The order may be wrong, and the end cut off."""
+    reading = round_cells(channel.crossings(_probe(channel, span), filtered=False), channel.cell)
+    if not reading:
+        return None
+    verdict = decode_block(reading.rows)
+    _, invalid = read_patterns(reading.rows, verdict.frame)
+    invalid = invalid[:-2] if Check.FRAMING in verdict.failed else invalid
+    return replace(reading, verdict=verdict) if len(invalid) and not invalid.any() else None
+
+
+def _is_tone(channel: Channel, span: Span) -> bool:
+    crossings = channel.crossings(_probe(channel, span), filtered=False)
+    return any(find_tones(crossings, channel.cell))
+
+
 def _merit(reading: Reading) -> float:
     """How many groups were read, less those that chance would give. Noise scores nothing."""
     if not reading.verdict:
         return 0
-    _, invalid = read_patterns(reading.rows, find_frame(reading.rows))
+    _, invalid = read_patterns(reading.rows, reading.verdict.frame)
     whole = not reading.verdict.failed & {Check.FRAMING, Check.POSTAMBLE}
     merit = len(invalid) * (1 - 2 * invalid.mean()) if len(invalid) else 0
     return float(merit) if merit > (0 if whole else 4) else 0
@@ -86,9 +109,11 @@ def _choose_signal(channel: Channel, spans: list[Span]) -> Channel | None:
     """Raw or differentiated. The equaliser can often read one as the other, but less surely."""
     scores = dict.fromkeys((channel, replace(channel, raw=True)), 0.0)
     for span in spans:
-        clean = [option for option in scores if option.read_clean(_probe(channel, span))]
+        clean = [option for option in scores if _read_clean(option, span)]
         if len(clean) == 1:
             return clean[0]
+        if not clean and _is_tone(channel, span):
+            continue
         for option in scores:
             reading = option.read_damaged(_probe(channel, span))
             scores[option] += _merit(reading) * (1 + reading.coherence)
@@ -130,18 +155,20 @@ def _choose_order(
     """The channel in the order that the blocks show, or None if they show none."""
     groups, passed = [np.zeros((0, iso.TRACKS), np.uint8)], False
     for span in spans:
-        reading = channel.read(_probe(channel, span))
+        if _is_tone(channel, span):
+            continue
+        reading = _read_clean(channel, span) or channel.read_damaged(_probe(channel, span))
         if reading.verdict and reading.verdict.block.status.trusted:
             passed = True
             # Two lines that hold the same bits so far could still be swapped.
             if fixed or len({line.tobytes() for line in BITS[reading.rows].T}) == iso.TRACKS:
                 return channel
         groups.append(tape_order.telling_groups(reading.rows))
+        if tape_order.is_plainly_usual(np.concatenate(groups)):
+            return channel
         if len(np.unique(np.concatenate(groups), axis=0)) > _ENOUGH_GROUPS:
             break
     telling = np.concatenate(groups)
-    if tape_order.is_plainly_usual(telling):
-        return channel
     orders = tape_order.fitting_orders(telling) if len(telling) > 1 else []
     if tape_order.USUAL in orders or (passed and not orders):
         return channel

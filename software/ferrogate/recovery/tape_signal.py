@@ -5,7 +5,6 @@ Signals are tracks by instants. Times and the length of a cell are counted in in
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -75,6 +74,15 @@ class Crossings:
             [swings[pick] for swings, pick in zip(self.swings, picks, strict=True)],
         )
 
+    def later(self, instants: int) -> "Crossings":
+        return Crossings([times + instants for times in self.times], self.swings)
+
+    def strong(self, least: float, tracks: int = 3) -> "Crossings":
+        """Those that swing by `least` times what is usual on the loudest `tracks`."""
+        # Weighting each swing by itself leaves out the noise around a block.
+        usual = sorted(s @ s / max(np.abs(s).sum(), 1e-9) for s in self.swings)[-tracks]
+        return self.only([swings > least * usual for swings in self.swings])
+
     def of_columns(self, columns: Sequence[int]) -> "Crossings":
         return Crossings([self.times[c] for c in columns], [self.swings[c] for c in columns])
 
@@ -87,8 +95,8 @@ def middle(values: Real | Sequence[float]) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def find_crossings(signal: NDArray[Any], cell: float, least: float, tracks: int = 3) -> Crossings:
-    """The zero crossings that swing by `least` times what is usual on the loudest `tracks`."""
+def zero_crossings(signal: NDArray[Any], cell: float, margin: int = 0) -> Crossings:
+    """All but those within `margin` instants of either end."""
     # All tracks at once and as they lie in memory: turning a capture round costs more than this.
     interleaved = signal.T.flags.c_contiguous
     flat = signal.ravel("F" if interleaved else "C")
@@ -96,31 +104,35 @@ def find_crossings(signal: NDArray[Any], cell: float, least: float, tracks: int 
     step = count if interleaved else 1
     negative = flat < 0
     at = np.flatnonzero(negative[step:] != negative[:-step])
+    if interleaved:
+        at = at.take((at - at // count * count).astype(np.uint8).argsort(kind="stable"))
+        instants = at // count
+        order = (at - instants * count) * length + instants
+    else:
+        instants, order = at % length, at
 
     def sample(offset: int) -> Real:
         return flat.take(at + offset * step, mode="clip").astype(np.float32)
 
     reach = max(round(0.3 * cell - 0.5), 0)
     before, after = sample(0), sample(1)
-    direction = np.sign(after - before)
-    swings = np.minimum(sample(1 + reach) * direction, sample(-reach) * -direction)
-    if interleaved:
-        instant = at // count
-        track = (at - instant * count).astype(np.uint8)
-    else:
-        track = (at // length).astype(np.uint8)
-        instant = at - track * np.intp(length)
-    swings[(instant < reach) | (instant + reach + 1 >= length)] = 0
-    times = instant + before / (before - after)
+    slope = before - after
+    direction = np.sign(slope)
+    swings = np.minimum(sample(-reach) * direction, sample(1 + reach) * -direction)
+    times = instants + before / slope
+    edge = max(margin, reach + 1)
+    bounds = order.searchsorted(np.arange(count)[:, None] * length + (edge, length - edge))
+    parts = [slice(*pair) for pair in bounds.tolist()]
+    return Crossings([times[part] for part in parts], [swings[part] for part in parts])
 
-    by_track = np.argsort(track, kind="stable")
-    ends = track[by_track].searchsorted(np.arange(count + 1, dtype=np.uint8)).tolist()
-    times, swings = times[by_track], swings[by_track]
-    parts = [slice(*pair) for pair in pairwise(ends)]
-    found = Crossings([times[part] for part in parts], [swings[part] for part in parts])
-    # Weighting each swing by itself leaves out the noise around a block.
-    usual = sorted(np.square(s).sum() / max(np.abs(s).sum(), 1e-9) for s in found.swings)[-tracks]
-    return found.only([swings > least * usual for swings in found.swings])
+
+def join(pieces: Sequence[Crossings]) -> Crossings:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Crossings(
+        [np.concatenate(track) for track in zip(*(piece.times for piece in pieces), strict=True)],
+        [np.concatenate(track) for track in zip(*(piece.swings for piece in pieces), strict=True)],
+    )
 
 
 def tone_cell(crossings: Crossings, cell: float, *, at_end: bool = False) -> float | None:

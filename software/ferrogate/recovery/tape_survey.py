@@ -1,9 +1,10 @@
 """Everything that is recorded in a capture of a tape, in order and one burst at a time."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from ferrogate.media.status import Decoder, Progress, Status, ignore
 from ferrogate.model import gcr
 from ferrogate.model.gcr_checks import Characters, to_characters
 from ferrogate.model.gcr_decode import Verdict, read_patterns
-from ferrogate.model.gcr_frame import Indices, find_frame
+from ferrogate.model.gcr_frame import MAJORITY, Frame, Indices, find_frame
 from ferrogate.recovery.tape_block import Reading, count_cells, read_quickly, rows_of
-from ferrogate.recovery.tape_bursts import Span, find_bursts
-from ferrogate.recovery.tape_channel import STRONG, Channel
+from ferrogate.recovery.tape_bursts import Span
+from ferrogate.recovery.tape_channel import Channel
 from ferrogate.recovery.tape_order import name_order
 from ferrogate.recovery.tape_search import Evidence
-from ferrogate.recovery.tape_signal import Crossings, Real, find_crossings, middle
+from ferrogate.recovery.tape_signal import Crossings, Real, middle
 from ferrogate.recovery.tape_tones import (
     LONGEST_MARK,
     SHORTEST_RECORD,
@@ -30,7 +31,10 @@ from ferrogate.recovery.tape_tones import (
 from ferrogate_gateware.standards import iso5652 as iso
 
 _SHORTEST_BLOCK = 195  # cells
+_SKEW_CELLS = 10
+_PARTING_ROWS = 30  # so many blank ones outside a block's groups end it
 _THREADS = 2
+_WORTH_A_THREAD = 2000  # cells; on fewer, numpy seldom lets go of the interpreter
 _AHEAD = 3  # bursts; fixed, so that the result does not depend on the machine
 _CLOCKED = 0.4  # the coherence above which a burst was recorded, and is not noise
 
@@ -103,12 +107,24 @@ class Survey:
 
 
 def _survey(channel: Channel, progress: Progress) -> Iterator[Sighting]:
-    pending: deque[Future[list[Sighting]]] = deque()
+    pending: deque[Callable[[], list[Sighting]]] = deque()
+
+    def records() -> Iterator[Span]:
+        held = None
+        for span in channel.bursts((0, channel.capture.length)):
+            if held and channel.continues(held, span):
+                held = held[0], span[1]
+                continue
+            if held:
+                yield held
+            held = span
+        if held:
+            yield held
 
     def finished(keep: int) -> Iterator[Sighting]:
         nonlocal channel
         while len(pending) > keep:
-            for sighting in pending.popleft().result():
+            for sighting in pending.popleft()():
                 rate = channel.capture.sample_rate
                 if sighting.verdict and sighting.verdict.block.status.trusted:
                     channel = replace(channel, cell=sighting.cell * rate)
@@ -116,65 +132,93 @@ def _survey(channel: Channel, progress: Progress) -> Iterator[Sighting]:
                 yield sighting
 
     with ThreadPoolExecutor(_THREADS) as pool:
-        for number, span in enumerate(channel.bursts()):
+        for number, span in enumerate(records()):
             if number == 0:
                 yield from _id_burst(channel, span[0])
-            pending.append(pool.submit(_sight, channel, span))
+            work = partial(_sight_all, channel, span)
+            long = span[1] - span[0] > _WORTH_A_THREAD * channel.cell
+            pending.append(pool.submit(work).result if long else work)
             yield from finished(_AHEAD)
         yield from finished(0)
 
 
 def _id_burst(channel: Channel, stop: int) -> Iterator[Sighting]:
-    leader = replace(channel.capture, length=stop)
-    spans = list(find_bursts(leader, channel.levels, tracks=1))
+    spans = channel.bursts((0, stop), tracks=1)
     span = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
     if span[1] - span[0] > LONGEST_MARK * channel.cell:
-        crossings = find_crossings(channel.signal(span), channel.cell, STRONG, tracks=1)
-        yield _unframed(channel, Kind.ID_BURST, crossings, span[0])
+        yield _unframed(channel, Kind.ID_BURST, channel.crossings(span, tracks=1), span)
+
+
+def _sight_all(channel: Channel, whole: Span) -> list[Sighting]:
+    """Where a gap is short or noisy, one burst holds more than the block that was found in it."""
+    rate, least = channel.capture.sample_rate, SHORTEST_RECORD * channel.cell
+    sightings, spans = [], [whole]
+    while spans:
+        start, stop = spans.pop()
+        sightings += _sight(channel, (start, stop))
+        if (last := sightings[-1]).verdict:
+            edge = _SKEW_CELLS * channel.cell
+            first, end = int(last.start * rate - edge), int(last.end * rate + edge)
+            rests = [(start, first), (end, stop)] if start < end and first < stop else []
+            spans += [
+                span for rest in rests if rest[1] - rest[0] > least for span in channel.bursts(rest)
+            ]
+    return sorted(sightings, key=lambda sighting: sighting.start)
 
 
 def _sight(channel: Channel, span: Span) -> list[Sighting]:
     """Each way of reading is tried only if the cheaper ones before it have failed."""
-    wide = channel.widen(span)
 
     def unframed(tones: Iterable[tuple[Kind, Crossings]]) -> list[Sighting]:
-        return [_unframed(channel, kind, part, wide[0]) for kind, part in tones]
+        return [_unframed(channel, kind, part, span) for kind, part in tones]
 
-    if not (reading := channel.read_clean(span)):
-        crossings = channel.crossings(wide)
-        if span[1] - span[0] < SHORTEST_RECORD * channel.cell:
-            return unframed([(Kind.NOISE, crossings)])
+    if span[1] - span[0] < SHORTEST_RECORD * channel.cell:
+        return unframed([(Kind.NOISE, channel.crossings(span))])
+    for filtered in (True,) if channel.raw else (False, True):
+        crossings = channel.crossings(span, filtered=filtered)
+        if reading := read_quickly(crossings, channel.cell):
+            return [_sighting(channel, Kind.BLOCK, reading, span)]
         if tones := unframed(find_tones(crossings, channel.cell)):
             return tones
-        reading = read_quickly(crossings, channel.cell) or channel.read_damaged(span)
-        if not reading.verdict:
-            if tones := unframed(find_worn_tones(reading.rows, crossings, channel.cell)):
-                return tones
-    recorded = reading.verdict or reading.coherence > _CLOCKED
-    return [_sighting(channel, Kind.BLOCK if recorded else Kind.NOISE, reading, wide[0])]
+    reading = channel.read_damaged(span)
+    worn = () if reading.verdict else find_worn_tones(reading.rows, crossings, channel.cell)
+    kind = Kind.BLOCK if reading.verdict or reading.coherence > _CLOCKED else Kind.NOISE
+    return unframed(worn) or [_sighting(channel, kind, reading, span)]
 
 
-def _unframed(channel: Channel, kind: Kind, crossings: Crossings, origin: int) -> Sighting:
+def _unframed(channel: Channel, kind: Kind, crossings: Crossings, span: Span) -> Sighting:
     cells = count_cells(crossings, channel.cell)
-    return _sighting(channel, kind, Reading(crossings, cells, rows_of(cells)), origin)
+    return _sighting(channel, kind, Reading(crossings, cells, rows_of(cells)), span)
 
 
-def _sighting(channel: Channel, kind: Kind, reading: Reading, origin: int) -> Sighting:
+def _extent(rows: gcr.Rows, frame: Frame) -> tuple[int, int]:
+    """A block's rows. The gaps give crossings too, but the vote of the tracks leaves those out."""
+    voted = np.flatnonzero(np.bitwise_count(rows) >= MAJORITY)
+    if not len(voted) or not len(frame.starts):
+        return 0, len(rows)
+    parts = np.flatnonzero(np.diff(voted) > _PARTING_ROWS)
+    before, after = (
+        parts[voted[parts + 1] < frame.starts[0]],
+        parts[voted[parts] > frame.starts[-1]],
+    )
+    return voted[before[-1] + 1 if len(before) else 0], voted[after[0] if len(after) else -1] + 3
+
+
+def _sighting(channel: Channel, kind: Kind, reading: Reading, span: Span) -> Sighting:
     rate = channel.capture.sample_rate
     crossings, cells = reading.crossings, tuple(reading.cells)
     if reading.verdict:
-        # Noise in the gaps gives crossings too, but the vote of the tracks leaves those out.
-        voted = np.flatnonzero(np.bitwise_count(reading.rows) > iso.TRACKS // 2)
-        inside = [slice(*np.searchsorted(track, (voted[0], voted[-1] + 3))) for track in cells]
+        extent = _extent(reading.rows, reading.verdict.frame)
+        inside = [slice(*track.searchsorted(extent)) for track in cells]
         crossings = crossings.only(inside)
         cells = tuple(track[part] for track, part in zip(cells, inside, strict=True))
-    times, swings = tuple((t + origin) / rate for t in crossings.times), tuple(crossings.swings)
+    times, swings = tuple(t / rate for t in crossings.times), tuple(crossings.swings)
     most = max(map(len, times))
     ends = [
         (t[0], t[-1], (t[-1] - t[0]) / max(c[-1] - c[0], 1))
         for t, c in zip(times, cells, strict=True)
         if 2 * len(t) > most
     ]
-    start, end, cell = map(middle, zip(*ends or [(origin / rate, origin / rate, 0)], strict=True))
+    start, end, cell = map(middle, zip(*ends or [(span[0] / rate, span[1] / rate, 0)], strict=True))
     rest = (reading.rows, reading.verdict, reading.evidence)
     return Sighting(kind, start, end, cell or channel.cell / rate, times, swings, cells, *rest)
