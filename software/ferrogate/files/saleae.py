@@ -42,7 +42,7 @@ def _medium(path: Path, warn: Warn) -> TapeCapture | FluxDisk:
     with open_text(path) as file:
         dialect = find_dialect(file.read(MOST_LINE_CHARACTERS))
     if not dialect:
-        raise FileError(f"{path} has no rows of numbers; export a time, then each channel")
+        raise FileError(f"{path} has no rows of plain numbers; export a time, then each channel")
     times, voltages = Spool(np.float64), Voltages(path, dialect.columns - 1)
     levels_only = True
     for table in _tables(path, dialect, warn):

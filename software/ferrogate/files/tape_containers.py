@@ -25,7 +25,8 @@ def _is_aws(head: bytes, path: Path) -> bool:
 
 
 def _is_simh(head: bytes, path: Path) -> bool:
-    return _is_image(path, simh.records)
+    opens_record = head[3:4] in (b"\0", b"\x80") and any(head[:2]) and not head[2]
+    return _is_image(path, simh.records) or (opens_record and path.suffix.lower() == ".tap")
 
 
 def _is_tpc(head: bytes, path: Path) -> bool:
@@ -48,7 +49,7 @@ def _is_vcd(head: bytes, path: Path) -> bool:
 
 def _is_csv(head: bytes, path: Path) -> bool:
     text = head_text(head)
-    return "\0" not in text and find_dialect(text) is not None
+    return "\0" not in text and (path.suffix.lower() == ".csv" or bool(find_dialect(text)))
 
 
 TBIN = Container("readtape capture", (".tbin",), "ferrogate.files.tbin", _is_tbin, True)

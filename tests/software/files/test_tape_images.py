@@ -81,6 +81,13 @@ def test_a_file_cut_anywhere_gives_what_it_holds_and_says_where(module, tmp_path
         assert f"at byte {max(start for start in whole if start < size)}:" in warnings[0]
 
 
+@pytest.mark.parametrize(("module", "name"), [(simh, "A.TAP"), (aws, "a.aws")])
+def test_a_file_cut_in_its_first_block_is_known_by_its_suffix(module, name, tmp_path):
+    (tmp_path / name).write_bytes(written(module, [Block(b"x" * 80)])[:50])
+    (block,) = open_medium(tmp_path / name)
+    assert (block.status, block.data[:40]) == (Status.BAD, b"x" * 40)
+
+
 def test_a_record_whose_two_lengths_differ_is_not_good():
     with pytest.raises(BrokenImage, match="lengths differ"):
         parsed(simh, bytes.fromhex("02000000 4142 03000000 00000000"))
