@@ -100,9 +100,12 @@ def decode_disk(
         for place, track in disk.tracks.items()
         if recover and needs_search(track, (c.readings[at] for c, at in sources(place)))
     ]
-    if not any(disk.sectors()):  # a foreign disk is not searched from end to end
-        probed = _each(search, _spread(wanted), progress)
-        disk.tracks |= probed
-        wanted = [place for place in wanted if place not in probed and any(disk.sectors())]
-    disk.tracks |= _each(search, wanted, progress)
+    # Noise in a gap, or a foreign code, is no reason to search a disk from end to end. Tracks
+    # that are as full as any are searched only if a few of them prove to hide something.
+    most = max((len(track.sectors) for track in disk.tracks.values()), default=0)
+    full = [p for p in wanted if sum(not s.lost for s in disk.tracks[p].sectors) == most]
+    rest = [place for place in full if place not in _spread(full)]
+    disk.tracks |= _each(search, [place for place in wanted if place not in rest], progress)
+    if any(len(disk.tracks[place].sectors) > most for place in wanted):
+        disk.tracks |= _each(search, rest, progress)
     return _single_stepped(disk)

@@ -10,8 +10,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from ferrogate.recovery.compiled import compiled
 
 Real = NDArray[np.float64]
 
@@ -43,14 +44,14 @@ _COST, _TIME, _PERIOD, _P00, _P01, _P11, _VARIANCE = range(7)
 _PIECE, _WARM_UP = 1 << 14, 512  # pulses
 
 
-@njit
+@compiled
 def _predict(p00: float, p01: float, p11: float, run: int, wander: float) -> tuple[float, ...]:
     """The covariance of time and period, `run` slots on."""
     p00 += run * (2 * p01 + run * p11 + _PHASE_WANDER)
     return p00, p01 + run * p11, p11 + run * wander
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _search(
     times: Real, shifts: Real, shortest: int, parents: NDArray, runs: NDArray, noises: NDArray
 ) -> tuple[int, float]:
@@ -140,14 +141,14 @@ def _search(
     return leader, lowest
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _trace(parents: NDArray, state: int, path: NDArray) -> None:
     for pulse in range(len(path) - 1, -1, -1):
         path[pulse] = state
         state = parents[pulse, state]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _smooth(times: Real, runs: NDArray, noises: Real, wanders: Real, errors: Real) -> None:
     """Fill in how late each reversal is by the clock of all the others, before and behind it.
 

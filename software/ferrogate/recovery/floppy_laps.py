@@ -7,11 +7,11 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ferrogate.model.floppy_code import SLOTS_PER_BYTE, Slots
 from ferrogate.model.floppy_fields import DATA_MARK_WITHIN, Field
+from ferrogate.recovery.compiled import compiled
 from ferrogate.recovery.floppy_follow import Real
 from ferrogate.recovery.floppy_lattice import weigh
 from ferrogate.recovery.floppy_survey import Survey
@@ -87,7 +87,7 @@ def stretches(surveys: Sequence[Survey]) -> Iterator[Stretch]:
         yield Stretch(identifier, following, LEAD + length, starts)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _keep_step(model: Slots, other: Slots, steps: NDArray) -> int:
     """Fill in the steps that make `other[slot + step]` most like `model[slot]`; give the cost."""
     choices = len(other) - len(model) + 1

@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ferrogate.media.disk import Encoding
 from ferrogate.model.floppy_clock import RUNS
 from ferrogate.model.floppy_code import Slots
+from ferrogate.recovery.compiled import compiled
 from ferrogate.recovery.floppy_follow import STRAY, STRAY_SPREAD, Real
 from ferrogate.recovery.floppy_survey import Survey
 
@@ -51,7 +51,7 @@ def weigh(survey: Survey, slots: NDArray[np.intp]) -> Real:
     return costs
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _solve(extra: Real, shortest: int, least: Real, total: Real) -> None:
     """Turn the costs in `extra` into what each choice adds to the best path on from there.
 
@@ -72,7 +72,7 @@ def _solve(extra: Real, shortest: int, least: Real, total: Real) -> None:
             least[slot, before], total[slot, before] = best, together
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _walk(choices: NDArray, shortest: int, slot: int, kind: int, arrivals: NDArray) -> None:
     """Note at each reversal of the best path from here the kind of the run that leads to it."""
     while slot < len(arrivals):

@@ -99,7 +99,7 @@ def test_hfe_cells_go_low_bit_first(load):
 
 
 def test_hfe_opcodes(load):
-    # Nothing; a byte; 1 us cells; a byte less its first 3 cells; weak cells; a rate with no operand.
+    # Nothing; a byte; 1 us cells; a byte less 3 cells; weak cells; a rate with no operand.
     stream = bytes([0x0F, 0x01, 0x4F, 0x24, 0xCF, 0xC0, 0x11, 0x2F, 0x01, 0x4F])
     assert microseconds(load(hfe(b"HXCHFEV3", stream)).tracks[0, 0]) == [1, 17.5, 29.5]
 

@@ -6,6 +6,8 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ferrogate import read_disk
 from ferrogate.files.registry import save_floppy
@@ -33,6 +35,9 @@ from tests.software.floppies import (
     turns,
     untouched,
 )
+
+TRACK, FLUX = make_track()
+SOUND = np.diff(FLUX.times)
 
 
 def climb(folder, seed, cylinders, **choice):
@@ -144,6 +149,41 @@ def test_a_lost_identifier_is_inferred_only_from_a_regular_order():
     assert (read.data, read.status) == (contents(track)[5], Status.RECONSTRUCTED)
     track.sectors[4], track.sectors[11] = track.sectors[11], track.sectors[4]
     assert len(decode_flux(turns(record(track, "iso8378-2"), damage)).sectors) == 15
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_full_tracks_are_all_searched_only_if_some_hide_a_sector(hidden):
+    disk, _ = make_disk(cylinders=9)
+    noise = scrambled(iso_place(17, 0), iso_place(17, 30))
+    tracks, steps = {}, []
+    for cylinder in range(1, 9):
+        flux = record(disk.tracks[cylinder, 0], "iso8378-2")
+        times, at = flux.times.copy(), np.searchsorted(flux.times, iso_place(16, -42))
+        times[at : at + 2] += np.array([24, -24]) * hidden  # too near for the quick path
+        tracks[cylinder, 0] = turns(replace(flux, times=times), noise)
+    assert len(decode_flux(tracks[1, 0], recover=False).sectors) == 16 - hidden
+    read = decode_disk(FluxDisk(tracks), progress=lambda done, total: steps.append(done))
+    assert [contents(track) for track in read.tracks.values()] == [
+        contents(disk.tracks[place]) for place in tracks
+    ]
+    assert len(steps) == 8 - 4 + (8 if hidden else 4)  # four were read to find the stepping
+
+
+PIECES = st.one_of(
+    st.tuples(st.integers(0, 30_000), st.integers(1, 6000)).map(lambda p: SOUND[p[0] :][: p[1]]),
+    st.tuples(st.sampled_from([0, 1, 80, 160, 10**4, 10**9]), st.integers(1, 300)).map(
+        lambda p: np.full(p[1], p[0])
+    ),
+)
+
+
+@settings(max_examples=40)
+@given(st.lists(PIECES, min_size=1, max_size=6), st.lists(st.floats(0, 1), max_size=4))
+def test_the_search_takes_any_splice_of_flux(pieces, index):
+    times = np.cumsum(np.concatenate(pieces))
+    pulses = np.unique((np.array(index) * times[-1]).astype(np.int64))
+    read = decode_flux(Flux(times, pulses, int(times[-1]) + 1, 40e6))
+    assert set(contents(read).values()) <= set(contents(TRACK).values())
 
 
 def test_a_damaged_data_mark_is_found_where_the_others_are():
