@@ -10,6 +10,7 @@ from ferrogate.jobs.volumes import is_diskette, pack_files
 from ferrogate.labels import pack
 from ferrogate.labels.fields import ASCII, EBCDIC
 from ferrogate.media.profile import Profile
+from ferrogate.media.status import counted
 
 _CODES = {"iso": ASCII, "ibm": EBCDIC}
 _FORMATS = [name for names in pack.TEXT_FORMATS.values() for name in names]
@@ -84,4 +85,4 @@ def command(
         block_length or pack.USUAL_BLOCK,
     )
     pack_files(files, out, packing, profile=profile, force=force, warn=common.warn)
-    click.echo(f"{out}: volume {packing.volume}, {len(files)} file{'' if len(files) == 1 else 's'}")
+    click.echo(f"{out}: volume {packing.volume}, {counted(len(files), 'file')}")

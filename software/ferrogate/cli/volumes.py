@@ -8,6 +8,7 @@ from ferrogate.cli import common
 from ferrogate.labels.names import printable
 from ferrogate.labels.text import find_code_page
 from ferrogate.labels.volume import File, Volume
+from ferrogate.media.status import counted
 
 code_page_option = click.option(
     "--code-page",
@@ -35,6 +36,6 @@ def show_files(volume: Volume, files: Iterable[tuple[File, str]]) -> None:
         count, size, damaged = count + 1, size + file.size, damaged + bool(file.faults)
     if volume.faults:
         common.warn(str(volume.faults))
-    total = f"{count} file{'' if count == 1 else 's'}, {size} bytes"
+    total = f"{counted(count, 'file')}, {counted(size, 'byte')}"
     click.echo(f"{total}, {damaged} damaged" if damaged else total)
     common.exit_if_lost(bool(damaged or volume.faults))

@@ -20,7 +20,7 @@ SPACING_CELLS = 2  # 5.3 speaks of transitions at half the full density
 
 _EDGE = 3  # transitions at each end of a block, which the silence beside them displaces
 _STEADY_CELLS = (45, 7)  # before the first group: the end of the preamble, as in Annex B.1
-_NARROWEST, _WIDEST = 25, 129  # cells over which the motion is fitted
+_NARROWEST, _WIDEST = 33, 129  # cells over which the motion is fitted
 _SKEW_ROWS = 32  # are averaged, so that jitter is not taken for skew
 _TOLERATED_NOISE = 1.5e-5  # in the change of length from cell to cell; 5.3.2 allows 1e-3
 
@@ -44,13 +44,15 @@ def _kernels(width: int) -> Values:
     return np.linalg.pinv(np.vander(offsets, 3, increasing=True)) * np.c_[[1, 1, 2]]
 
 
-def _without_peak_shift(times: Values, rows: Indices) -> Values:
-    """Peak shift moves a transition toward its farther neighbour, by a share that is fitted."""
-    runs = np.diff(rows)
-    pull = np.pad(np.diff(runs), 1).astype(float)
+def _lateness(times: Values, rows: Indices, at: Indices) -> Values:
+    """How late a track is at each row, once peak shift is taken off.
+
+    That moves a transition toward its farther neighbour, by a share that is fitted.
+    """
+    pull, late = np.diff(rows, 2), (times - rows)[1:-1]
     stretch = np.diff(pull)
-    share = (np.diff(times) - runs) @ stretch / max(float(stretch @ stretch), 1)
-    return times - share * pull
+    share = np.diff(late) @ stretch / max(int(stretch @ stretch), 1)
+    return np.interp(at, rows[1:-1], late - share * pull)
 
 
 def _motion(lateness: Values) -> tuple[Values, Values]:
@@ -70,14 +72,12 @@ def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> Block
         for track, times, rows in zip(iso.TRACK_OF_BIT, sighting.times, sighting.cells, strict=True)
         if track not in tracks_in_error and _unbroken(rows[_EDGE:-_EDGE])
     }
-    first = max((rows[0] for _, rows in tracks.values()), default=0)
-    last = min((rows[-1] for _, rows in tracks.values()), default=0)
+    first = max((rows[1] for _, rows in tracks.values()), default=0)
+    last = min((rows[-2] for _, rows in tracks.values()), default=0)
     if len(tracks) < 2 or last - first <= _WIDEST:
         return None
     every = np.arange(first, last + 1)
-    late = np.array(
-        [np.interp(every, r, _without_peak_shift(t, r) - r) for t, r in tracks.values()]
-    )
+    late = np.array([_lateness(times, rows, every) for times, rows in tracks.values()])
     lateness = late.mean(axis=0)
     offsets = late[:, : len(every) // _SKEW_ROWS * _SKEW_ROWS].reshape(len(late), -1, _SKEW_ROWS)
     cells, change = _motion(lateness)
@@ -109,7 +109,7 @@ def measure_block(sighting: Sighting, tracks_in_error: tuple[int, ...]) -> Block
 def _unbroken(rows: Indices) -> bool:
     """No track of a sound block has more than two zeros running: clause 9."""
     runs = np.diff(rows)
-    return len(runs) > 0 and runs.min() >= 1 and runs.max() <= 3
+    return len(runs) > _EDGE and runs.min() >= 1 and runs.max() <= 3
 
 
 def _matches(runs: Indices, pattern: tuple[int, ...]) -> Indices:

@@ -22,7 +22,7 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
 from ferrogate.media.reel import Block, Record, Reel
-from ferrogate.media.status import Progress, Status, Warn, ignore, tally
+from ferrogate.media.status import Progress, Status, Warn, counted, ignore, tally
 from ferrogate.recovery.tape_survey import Survey
 from ferrogate.report.disk_figures import DiskTiming, discs, sector_state
 from ferrogate.report.page import MOST_ROWS, Listing, Page
@@ -122,5 +122,5 @@ def _tape_page(reel: Reel | Survey, ips: float | None, seven_bit: bool) -> Page:
             yield record
 
     listing = Listing(tape.read_volume(traced(judge.records)))
-    summary = f"{tally(trace.counts, 'block')}; tape marks: {trace.tape_marks}"
+    summary = f"{tally(trace.counts, 'block')}; {counted(trace.tape_marks, 'tape mark')}"
     return Page(summary, bool(troubles), list(trace.figures()), listing, judge.finish(), troubles)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import random
 import subprocess
 from pathlib import Path
@@ -61,6 +62,17 @@ def test_files_come_out_of_a_capture(cli, files, out):
     cli("pack", "F2049.BIN", "-o", out)
     cli("extract", out, "out")
     assert contents("out") == {"F2049.BIN": files["F2049.BIN"]}
+
+
+def test_labels_are_written_as_the_manuals_lay_them_out(cli, files):
+    os.utime("F5000.BIN", (629_467_200,) * 2)  # noon on 12 December 1989
+    cli("pack", "F5000.BIN", "--volume", "TAPE01", "-o", "o.tap")
+    blocks = [r.data for r in simh.read(Path("o.tap")) if isinstance(r, Block)]
+    assert [label.decode().rstrip() for label in (blocks[0], *blocks[-2:])] == [
+        "VOL1TAPE01              FERROGATE".ljust(79) + "4",
+        "EOF1F5000.BIN        TAPE0100010001000100 89346 00000 000003FERROGATE",
+        "EOF2U0204800000".ljust(50) + "00",
+    ]
 
 
 def test_no_block_is_too_short_for_the_tape(cli, files):

@@ -21,6 +21,7 @@ from ferrogate.model.floppy_fields import find_fields
 from ferrogate.model.floppy_track import encode_track, sector_sequence
 from ferrogate.profiles import load_profile
 from ferrogate.recovery.floppy import decode_flux
+from ferrogate_gateware.standards import floppy
 
 MINI, EIGHT = load_profile("iso8378-2"), load_profile("iso5654-2")
 
@@ -126,6 +127,18 @@ def test_short_term_cell(kind, sign, change):
     assert clauses[KINDS[kind][3]].verdict == verdict(change < 8)
 
 
+def test_the_short_term_cell_is_of_eight_cells():
+    [gauge] = recording("eight").bend((1,), [1.08]).judge()["3.4.3"].gauges
+    assert gauge.most == pytest.approx(101, abs=0.02)
+
+
+def test_long_spacings_are_held_against_the_short_term_cell_and_short_ones_are_not():
+    track = recording("mini-mfm")
+    start = track.within(3).start + 500
+    clause = track.scale(1 - 0.079 * np.hanning(300), slice(start, start + 300)).judge()["4.1.5"]
+    assert [gauge.least for gauge in clause.gauges] == pytest.approx([92.4, 149.5, 199.3], abs=0.6)
+
+
 SPACINGS = [
     ("mini-mfm", (1, 1), 0.80, -1),
     ("mini-mfm", (1, 1), 1.20, 1),
@@ -214,6 +227,20 @@ def test_index_gap(kind, due, slack, sign, beyond):
 def test_index_mark(kind, gap, fault):
     clause = recording(kind, index_mark_gap=gap).judge()[KINDS[kind][5]]
     assert clause.verdict == "fail" and fault in clause.measured
+
+
+def test_a_data_mark_of_another_controller(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(floppy, "DATA_MARK", 0xFA)
+        track = recording("eight")
+    assert "a data mark is FA" in track.judge()["5"].measured
+
+
+def test_a_mark_that_lacks_a_sync_byte():
+    track = recording("mini-mfm")
+    slots = track.slots.copy()
+    slots[track.blocks[0].slot - 48 :][:16] = modulate(track.layout.encoding, b"\x01")
+    assert "fewer than 3 sync" in track.record(slots).judge()["4.3"].measured
 
 
 def test_a_wrong_filler():

@@ -37,14 +37,15 @@ def tone(cells, erased=()):
     return np.full(round(cells), gcr.ALL_TRACKS ^ gcr.track_mask(erased), np.uint16)
 
 
-def test_jitter_and_peak_shift_are_not_taken_for_motion():
+@pytest.mark.parametrize(("shift", "jitter", "change"), [(0.07, 0.04, 0.03), (0.1, 0, 0.003)])
+def test_jitter_and_peak_shift_are_not_taken_for_motion(shift, jitter, change):
     def shifted(cells, track):
         runs = np.minimum(np.diff(cells), 3)
-        return cells + np.pad(0.07 * np.diff(runs), 1) + 0.4 * track
+        return cells + np.pad(shift * np.diff(runs), 1) + 0.4 * track
 
-    clauses = judge(capture(block(), 0.3, block(3000), bend=shifted, jitter=0.04), ips=IPS)
+    clauses = judge(capture(block(), 0.3, block(3000), bend=shifted, jitter=jitter), ips=IPS)
     assert not having("fail", clauses)
-    assert clauses["5.3.2"].gauges[1].most < 0.05
+    assert clauses["5.3.2"].gauges[1].most < change
 
 
 @pytest.mark.parametrize("spacing", [95.9, 96.1, 103.9, 104.1])

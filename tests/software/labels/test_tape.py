@@ -150,3 +150,8 @@ def test_any_records_give_files_that_hold_every_sound_data_block(records):
     assert sum(file.size for file in files) >= sum(len(block.data) for block in sound)
     for file in tape.read_volume(records).files:
         b"".join(as_text(file)).decode()
+
+
+def test_a_prefix_belongs_to_no_record():
+    records = labelled("A", b"##0006hi", form="D0204800080".ljust(46) + "02")
+    assert b"".join(as_text(next(tape.read_volume(records).files))) == b"hi\n"
