@@ -31,8 +31,10 @@ def checkpoint_path(out: Path) -> Path:
     return out.with_name(out.name + ".checkpoint.imd")
 
 
-def _earlier(out: Path, warn: Warn) -> Disk:
-    saved = [path for path in (out, checkpoint_path(out)) if path.exists()]
+def _earlier(out: Path, force: bool, warn: Warn) -> Disk:
+    """A forced run that broke off has left `out` as it found it, perhaps of another disk."""
+    checkpoint = checkpoint_path(out)
+    saved = [path for path in ([checkpoint] if force else [out, checkpoint]) if path.exists()]
     return merge_disks(*(load_disk(path, warn=warn) for path in saved or [out]))
 
 
@@ -74,17 +76,19 @@ def image_disk(
         tracks=tracks,
         effort=Effort(retries, recover, revolutions if flux or flux_is_out else 0),
         double_step=double_step,
-        earlier=_earlier(out, warn) if resume else None,
+        earlier=_earlier(out, force, warn) if resume else None,
         warn=note,
     )
+    # Part of a disk must not take the place of what may be the whole of it.
+    replacing = force and any(path.exists() for path in (out, flux) if path)
     last_checkpoint = time.monotonic()
 
     def has_sectors() -> bool:
         return any(track.sectors for track in reader.tracks.values())
 
-    def save_checkpoint() -> None:
+    def save_checkpoint(*, now: bool = False) -> None:
         nonlocal last_checkpoint
-        if has_sectors() and time.monotonic() - last_checkpoint >= _CHECKPOINT_SECONDS:
+        if has_sectors() and (now or time.monotonic() - last_checkpoint >= _CHECKPOINT_SECONDS):
             save_disk(reader.disk(quietly=True), checkpoint, provenance, force=True)
             last_checkpoint = time.monotonic()
 
@@ -115,7 +119,10 @@ def image_disk(
         with connect() as drive:
             reader.read(drive, progress=progress, after_cylinder=save_checkpoint)
     except (FerrogateError, KeyboardInterrupt):
-        if reader.rpm and (has_sectors() or reader.flux):
+        if reader.rpm and replacing and has_sectors():
+            save_checkpoint(now=True)
+            warn(f"what was read is in {checkpoint}; go on with --resume --force")
+        elif reader.rpm and not replacing and (has_sectors() or reader.flux):
             save()
             warn(f"what was read is in {out if has_sectors() else flux}; go on with --resume")
         raise

@@ -10,15 +10,23 @@ from ferrogate_gateware.tape.gcr.corrector import Corrector
 from ferrogate_gateware.tape.gcr.framer import Nibble
 from tests.gateware.tape.gcr import rig
 
-GROUP = gcr.block_groups(rig.random_bytes(7))[0].astype(int)
-SHIFTS = np.arange(8)[::-1]
-PATTERNS = ((GROUP[:, None] >> np.arange(9) & 1) << SHIFTS[:, None]).sum(axis=0)  # one a track
+
+def by_track(characters):
+    """The eight bits along each track of a group."""
+    return np.packbits(characters[..., None] >> np.arange(9) & 1, axis=-2)[..., 0, :].astype(int)
+
+
+PATTERNS = by_track(gcr.block_groups(rig.random_bytes(7))[0])
 CLOCKS = 19 + 53  # to put a group in, and the most that mending may take
 PAIRS = list(combinations(range(9), 2))
 
 
-def mend(errors, *, invalid=(), doubt=(), rejoin=True):
+def mend(errors, **pointers):
     """For groups by 9 error patterns, whether each group comes out as written."""
+    return ~errors_left(errors, **pointers).any(axis=1)
+
+
+def errors_left(errors, *, invalid=(), doubt=(), rejoin=True):
     harness, fields = rig.harness_of(Corrector), Nibble.as_shape()
     patterns = PATTERNS ^ errors
     pointers = np.isin(range(9), invalid) << fields["invalid"].offset
@@ -40,7 +48,7 @@ def mend(errors, *, invalid=(), doubt=(), rejoin=True):
     assert len(cycles) == len(errors)
     characters = np.append(before, values)[when.searchsorted(cycles, "right")]
     harness.forget_changes()
-    return (characters == GROUP).all(axis=1)
+    return by_track(characters) ^ PATTERNS
 
 
 def on_tracks(bits, *patterns):
@@ -83,6 +91,6 @@ def test_a_mended_track_stays_a_pointer_until_the_next_resync():
 
 
 def test_no_pair_is_guessed_among_three_suspects():
-    errors = on_tracks([2, 5], np.arange(1, 256), np.arange(255, 0, -1))
-    assert not mend(errors, invalid=[2, 5, 7]).any()
+    errors = on_tracks([2, 5], [0x11, 0x80, 0xF0], [0x35, 0x01, 0x0F])
+    assert (errors_left(errors, invalid=[2, 5, 7]) == errors).all()
     assert mend(on_tracks([5], np.arange(256)), invalid=[2, 5, 7]).all()

@@ -205,7 +205,7 @@ def with_right_crc(groups):
         pytest.param((-1, 0), 0x03, id="first copy"),
         pytest.param((-1, 5), 0x03, id="last copy"),
         pytest.param((-1, 6), 0x06, id="R2"),
-        pytest.param((-1, 6), 0x1A0 ^ 0x100, id="R1"),
+        pytest.param((-1, 6), 0xA0, id="R1"),
     ],
 )
 def test_each_check_is_made_on_its_own(place, flips, reverse):
@@ -232,10 +232,17 @@ def test_right_crcs_do_not_excuse_a_group_that_cannot_be_mended(reverse):
 @both_ways
 def test_a_resync_burst_out_of_place_is_bad(reverse):
     """As it is when groups have been lost whose sums happen to cancel."""
-    data = random_bytes(2400)
+    data = random_bytes(1500)
     rows, burst = gcr.encode_block(data), slice(RESYNC, RESYNC + 20)
     moved = np.insert(np.delete(rows, burst), RESYNC - 10, rows[burst])
     assert only_trusted_data(read_rows(moved, reverse=reverse)) is None
+
+
+def test_the_tail_of_a_block_is_bad_even_if_its_sums_agree():
+    data = random_bytes(80)
+    head = gcr.encode_block(random_bytes(300))[200:400]
+    rows = np.hstack([head, gcr.encode_block(data)[FIRST_GROUP - 15 :]])
+    assert read_rows(rows) == [Found(Kind.BLOCK, Quality.BAD, data)]
 
 
 @both_ways

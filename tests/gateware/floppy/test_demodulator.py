@@ -1,0 +1,111 @@
+import random
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ferrogate.media.disk import Encoding, Sector, Track
+from ferrogate.media.status import Status
+from ferrogate.model.floppy_fields import find_fields
+from ferrogate.model.floppy_track import encode_track, fit_format
+from ferrogate.sim.harness import Harness
+from ferrogate_gateware.floppy.demodulator import Demodulator, FieldPart, Part
+
+
+@cache
+def harness():
+    return Harness(Demodulator())
+
+
+def fields_of(slots, encoding):
+    """Mark, body, whether the EDC is right, and violations. Slots come at random intervals."""
+    sim = harness()
+    slots = np.concatenate((np.zeros(16 * 140, np.uint8), slots))
+    cycles = sim.cycle + np.cumsum(np.random.default_rng(0).integers(8, 14, len(slots)))
+    sim.set("encoding", encoding is Encoding.MFM)
+    sim.schedule("i.payload", cycles, slots)
+    sim.schedule("i.valid", np.stack((cycles, cycles + 1), 1).ravel(), np.tile([1, 0], len(slots)))
+    sim.forget_changes()
+    before = sim.get("o.payload")
+    sim.run(cycles[-1] + 10 - sim.cycle)
+    (edges, levels), (changed, values) = sim.changes("o.valid"), sim.changes("o.payload")
+    payloads = np.append(before, values)[changed.searchsorted(edges[levels == 1], "right")]
+    fields = []
+    for bits in payloads.tolist():
+        part = FieldPart.from_bits(bits)
+        if part.part == Part.MARK:
+            fields.append([part.byte, b"", None, None])
+        elif fields and part.part == Part.BYTE:
+            fields[-1][1] += bytes([part.byte])
+        elif fields:
+            fields[-1][2:] = bool(part.verdict.edc_right), part.verdict.violations
+    return [tuple(field) for field in fields]
+
+
+def recorded(encoding, *sectors):
+    track = Track(encoding, 250_000, list(sectors))
+    slots = encode_track(track, *fit_format(track))
+    return slots[: find_fields(slots, encoding)[-1].end + 64]
+
+
+def sector(number, size_code=0, status=Status.GOOD, **more):
+    data = random.Random(number).randbytes(128 << size_code)
+    return Sector(5, 1, number, size_code, data, status, **more)
+
+
+@settings(max_examples=12)
+@given(
+    encoding=st.sampled_from(Encoding),
+    kinds=st.lists(
+        st.tuples(st.integers(0, 2), st.sampled_from([Status.GOOD, Status.BAD]), st.booleans()),
+        min_size=1,
+        max_size=3,
+    ),
+)
+def test_it_finds_the_fields_that_the_model_finds(encoding, kinds):
+    sectors = [sector(n, size, status, deleted=d) for n, (size, status, d) in enumerate(kinds)]
+    slots = recorded(encoding, *sectors)
+    expected = [(f.mark, f.body, f.edc_ok, 0) for f in find_fields(slots, encoding) if f.body]
+    assert len(expected) == 2 * len(sectors)
+    assert fields_of(slots, encoding) == expected
+
+
+def test_a_sector_of_4096_bytes():
+    *_, (_, body, edc_right, _) = fields_of(recorded(Encoding.MFM, sector(1, 5)), Encoding.MFM)
+    assert (body, edc_right) == (sector(1, 5).data, True)
+
+
+@pytest.mark.parametrize("encoding", Encoding)
+def test_a_data_block_behind_a_damaged_identifier_is_not_given(encoding):
+    slots = recorded(encoding, sector(1), sector(2))
+    identifier = find_fields(slots, encoding)[-2]
+    slots[identifier.slot + 16 * 3 + 1] ^= 1
+    found = [(mark, right) for mark, _, right, _ in fields_of(slots, encoding)]
+    assert found == [(0xFE, True), (0xFB, True), (0xFE, False)]
+
+
+@pytest.mark.parametrize("encoding", Encoding)
+def test_an_identifier_does_not_claim_the_next_sectors_data(encoding):
+    slots = recorded(encoding, Sector(5, 1, 1, 0), sector(2, inferred=True))
+    assert [mark for mark, *_ in fields_of(slots, encoding)] == [0xFE]
+
+
+@pytest.mark.parametrize("encoding", Encoding)
+def test_wrong_clocks_are_counted(encoding):
+    slots = recorded(encoding, sector(1))
+    block = find_fields(slots, encoding)[-1]
+    slots[block.slot + 16 * np.array([10, 50, 90])] ^= 1
+    assert fields_of(slots, encoding)[-1] == (0xFB, sector(1).data, True, 3)
+
+
+def test_two_syncs_make_a_mark_and_one_does_not():
+    def marks(spoilt_syncs):
+        slots = recorded(Encoding.MFM, sector(1))
+        first_sync = find_fields(slots, Encoding.MFM)[-1].slot - 48
+        slots[first_sync : first_sync + 16 * spoilt_syncs] = 0
+        return [(mark, right) for mark, _, right, _ in fields_of(slots, Encoding.MFM)]
+
+    assert marks(1) == [(0xFE, True), (0xFB, True)]
+    assert marks(2) == [(0xFE, True)]
