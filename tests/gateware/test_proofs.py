@@ -28,7 +28,8 @@ class Monitor(Elaboratable):
 
     def __init__(self, controller):
         self.controller = controller
-        self.reset, self.safe = Signal(), Signal()
+        self.reset = Signal()
+        self.safe = Signal()
 
     def elaborate(self, platform):
         m = Module()
@@ -42,7 +43,10 @@ class Monitor(Elaboratable):
             return before
 
         if isinstance(controller, FloppyController):
-            request, arm = design.find_subfragment("requests").origins[0].request, floppy.Operation.ARM
+            request, arm = (
+                design.find_subfragment("requests").origins[0].request,
+                floppy.Operation.ARM,
+            )
         else:
             request, arm = design.find_subfragment("intake").origins[0].request, tape.Operation.ARM
         protected = past(past(getattr(pins, protect)))  # as long as a synchroniser takes

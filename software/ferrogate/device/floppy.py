@@ -162,7 +162,7 @@ class FloppyDrive:
         self._write(Operation.WRITE_FLUX, place, Channel(), tokens)
 
     def _write(
-        self, operation: Operation, place: Place, channel: Channel, content: bytes, **fields: int
+        self, operation: Operation, place: Place, channel: Channel, content: bytes, **fields: Any
     ) -> None:
         if not self.link.identity.can_write:
             raise DeviceError("the bitstream is read-only; build one without --read-only")

@@ -103,7 +103,7 @@ def _read(odds: Real) -> tuple[checks.Patterns, Real, Real]:
 
 def _mend(patterns: checks.Patterns, first: np.ndarray, second: np.ndarray) -> checks.Patterns:
     """Groups by candidates by tracks, made whole by changing two tracks of each."""
-    groups, candidates = np.indices(patterns.shape[:2], sparse=True)
+    groups, candidates = np.arange(len(patterns))[:, None], np.arange(patterns.shape[1])
     errors = checks.pair_errors(*checks.syndromes(patterns), first, second)
     patterns[groups, candidates, first] ^= errors[0]
     patterns[groups, candidates, second] ^= errors[1]

@@ -33,8 +33,9 @@ class DriveAbusedError(DeviceError):
 class DriveModel(Protocol):
     """A drive as seen at its connector. Its pins are the harness's ports ``pins.NAME``."""
 
-    watched: Collection[str]
-    """The outputs whose changes the model must answer at once."""
+    @property
+    def watched(self) -> Collection[str]:
+        """The outputs whose changes the model must answer at once."""
 
     def plan(self, harness: Harness, end: int) -> int:
         """Schedule the inputs from now on; returns the cycle, at most `end`, they are good to."""

@@ -11,7 +11,7 @@ def encode(data: bytes, start: int, bit_cycles: int) -> tuple[Cycles, Values]:
     words = np.frombuffer(data, np.uint8).astype(np.uint32) << 1 | 1 << (BITS_PER_BYTE - 1)
     levels = (words[:, None] >> np.arange(BITS_PER_BYTE, dtype=np.uint32) & 1).ravel()
     bits = np.flatnonzero(np.diff(levels, prepend=np.uint32(1)))
-    return start + bits * bit_cycles, levels[bits]
+    return start + bits.astype(np.int64) * bit_cycles, levels[bits].astype(np.uint32)
 
 
 class Decoder:

@@ -98,7 +98,10 @@ def test_a_program_lays_out_every_kind_of_sector_as_the_model_does(encoding):
         Sector(1, 0, 3, 0),
         Sector(1, 0, 4, 0, bytes(128), Status.GOOD),
     ]
-    track, layout = Track(encoding, 250_000, sectors), TrackFormat(encoding, 250_000, 4, 0, 3, 2, 4, 1)
+    track, layout = (
+        Track(encoding, 250_000, sectors),
+        TrackFormat(encoding, 250_000, 4, 0, 3, 2, 4, 1),
+    )
     design = Formatter()
     settings = [(design.encoding, protocol.Encoding[encoding.name])]
     slots = transform(design, track_program(track, layout), settings=settings, stall=0.1)

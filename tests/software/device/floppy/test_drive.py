@@ -123,9 +123,7 @@ def test_the_head_goes_where_it_is_sent_with_the_default_timings_of_drive_and_ho
     assert (bench.model.cylinder, list(bench.medium.written)) == (2, [(2, 1)])
 
 
-@pytest.mark.parametrize(
-    ("pin_2", "levels"), [("high", [0, 0]), ("low", [1, 1]), ("tg43", [0, 1])]
-)
+@pytest.mark.parametrize(("pin_2", "levels"), [("high", [0, 0]), ("low", [1, 1]), ("tg43", [0, 1])])
 def test_pin_2(pin_2, levels):
     bench, seen = rig(options={"pin_2": pin_2, "tg43_from": 3}), []
     for cylinder in 2, 3:
