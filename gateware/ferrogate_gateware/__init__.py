@@ -1,1 +1,1 @@
-"""Amaranth cores. Those in docs/cores.md are public; every other name is private."""
+"""Amaranth cores. The names in `ferrogate_gateware.cores` are public; all others are private."""

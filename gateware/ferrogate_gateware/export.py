@@ -6,22 +6,16 @@ from amaranth.back import verilog
 from amaranth.hdl import Const, Module, Signal, Value
 from amaranth.lib import data, wiring
 
-from ferrogate_gateware.floppy.demodulator import Demodulator
-from ferrogate_gateware.floppy.modulator import Modulator
-from ferrogate_gateware.floppy.precompensator import Precompensator
-from ferrogate_gateware.floppy.separator import DataSeparator
-from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
-from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
-from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+from ferrogate_gateware import cores
 
 CORES: dict[str, Callable[[int], wiring.Component]] = {
-    "gcr-encoder": lambda _: GcrEncoder(),
-    "gcr-decoder": lambda _: GcrDecoder(),
-    "nrzi-driver": lambda _: NrziDriver(),
-    "mfm-modulator": lambda _: Modulator(),
-    "mfm-demodulator": lambda _: Demodulator(),
-    "data-separator": lambda hertz: DataSeparator(clock_frequency=hertz),
-    "precompensator": lambda hertz: Precompensator(clock_frequency=hertz),
+    "gcr-encoder": lambda _: cores.GcrEncoder(),
+    "gcr-decoder": lambda _: cores.GcrDecoder(),
+    "nrzi-driver": lambda _: cores.NrziDriver(),
+    "mfm-modulator": lambda _: cores.Modulator(),
+    "mfm-demodulator": lambda _: cores.Demodulator(),
+    "data-separator": lambda hertz: cores.DataSeparator(clock_frequency=hertz),
+    "precompensator": lambda hertz: cores.Precompensator(clock_frequency=hertz),
 }
 """Each makes its core for a clock frequency in Hz."""
 

@@ -1,0 +1,42 @@
+"""The cores that other designs may use, with their payloads. docs/cores.md describes them."""
+
+from ferrogate_gateware.floppy.demodulator import Demodulator, FieldPart, Part
+from ferrogate_gateware.floppy.modulator import Modulator, TrackByte
+from ferrogate_gateware.floppy.precompensator import Precompensator
+from ferrogate_gateware.floppy.separator import DataSeparator
+from ferrogate_gateware.protocol.floppy import Encoding, LoopSettings, Symbol
+from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
+from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
+from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+from ferrogate_gateware.tape.gcr.payloads import (
+    Kind,
+    Pattern,
+    Quality,
+    Request,
+    Row,
+    Verdict,
+    cell_period,
+)
+
+__all__ = [
+    "DataSeparator",
+    "Demodulator",
+    "Encoding",
+    "FieldPart",
+    "GcrDecoder",
+    "GcrEncoder",
+    "Kind",
+    "LoopSettings",
+    "Modulator",
+    "NrziDriver",
+    "Part",
+    "Pattern",
+    "Precompensator",
+    "Quality",
+    "Request",
+    "Row",
+    "Symbol",
+    "TrackByte",
+    "Verdict",
+    "cell_period",
+]

@@ -1,0 +1,182 @@
+import re
+from pathlib import Path
+
+import pytest
+from amaranth.hdl import ClockDomain, Module, Shape
+from amaranth.sim import Simulator
+
+import ferrogate_boards
+from ferrogate_boards import BoardError
+from ferrogate_boards.cables import CABLES
+from ferrogate_boards.catalogue import BOARDS, find_board
+from ferrogate_boards.clocks import ecp5_pll, ice40_pll
+from ferrogate_boards.links import UsbBridge
+from ferrogate_boards.top import PinMap
+from ferrogate_gateware.floppy.controller import floppy_pins
+from ferrogate_gateware.protocol.link import Interface
+from ferrogate_gateware.tape.pins import ninetrack_pins, pertec_pins
+from tests.conftest import ROOT
+
+ROWS = [(name, interface) for name in BOARDS for interface in find_board(name).interfaces]
+MANUAL = (ROOT / "docs" / "boards.md").read_text("utf-8")
+
+
+@pytest.fixture
+def own_board(cli, request):
+    """Saves the manual's board, with changes, in a module that no other test has imported."""
+
+    def save(*changes):
+        module = re.sub(r"\W", "_", request.node.name)
+        source = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+        Path(f"{module}.py").write_text(source + "".join(f"    {line}\n" for line in changes))
+        return f"{module}:Breakout"
+
+    return save
+
+
+@pytest.mark.parametrize(("name", "interface"), ROWS)
+def test_the_wiring_tables_in_the_docs_are_the_pin_maps(name, interface, cli):
+    page = ROOT / "docs" / "pins" / f"{re.sub('-..f', '-12f', name)}-{interface}.md"
+    assert cli("build", name, "--interface", interface, "--pins").output == page.read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_no_pin_is_on_a_header_twice(name):
+    header = find_board(name).header
+    assert len({pin.pin for pin in header}) == len({pin.label for pin in header}) == len(header)
+
+
+@pytest.mark.parametrize(
+    ("interface", "pins"),
+    [
+        (Interface.FLOPPY, floppy_pins(can_write=True)),
+        (Interface.NINETRACK, ninetrack_pins(can_write=True)),
+        (Interface.PERTEC, pertec_pins(can_write=True, probe=True)),
+    ],
+)
+def test_each_bit_of_a_controller_has_one_wire(interface, pins):
+    widths = {name: Shape.cast(member.shape).width for name, member in pins.members.items()}
+    bits = sorted((name, bit) for name, width in widths.items() for bit in range(width))
+    assert sorted((wire.pin, wire.bit) for wire in CABLES[interface].wires) == bits
+
+
+def test_no_contact_is_used_twice_and_none_is_a_ground():
+    floppy, pertec = CABLES[Interface.FLOPPY].wires, CABLES[Interface.PERTEC].wires
+    for contacts in (
+        *zip(*(wire.contacts for wire in floppy), strict=True),
+        [wire.contacts[0] for wire in pertec if wire.pin != "probe"],
+    ):
+        assert len(set(contacts)) == len(contacts)
+        assert {contact for contact in contacts if int(contact[-1]) % 2} <= {"P2-1", "P2-3"}
+
+
+def test_a_board_with_few_pins_only_reads():
+    assert PinMap.of(find_board("icebreaker"), Interface.NINETRACK).features == {"can_write": False}
+
+
+def test_the_ice40_pll_has_the_settings_that_icepll_gives():
+    assert ice40_pll(12_000_000, 48_000_000) == {
+        "DIVR": 0,
+        "DIVF": 63,
+        "DIVQ": 4,
+        "FILTER_RANGE": 1,
+    }
+    assert ice40_pll(12_000_000, 24_000_000) == {
+        "DIVR": 0,
+        "DIVF": 63,
+        "DIVQ": 5,
+        "FILTER_RANGE": 1,
+    }
+
+
+def test_the_ecp5_pll_makes_each_frequency_exactly():
+    pll = ecp5_pll(25_000_000, [48_000_000, 12_000_000])
+    oscillator = 25e6 / pll["CLKI_DIV"] * pll["CLKFB_DIV"] * pll["CLKOP_DIV"]
+    assert 400e6 <= oscillator <= 800e6
+    assert (oscillator / pll["CLKOS_DIV"], oscillator / pll["CLKOS2_DIV"]) == (48e6, 12e6)
+    with pytest.raises(BoardError, match="cannot make"):
+        ecp5_pll(25_000_000, [48_000_001])
+
+
+def test_the_usb_bridge_carries_bytes_both_ways_and_ends_a_packet_with_each_frame():
+    m = Module()
+    m.domains.usb = ClockDomain()
+    m.submodules.bridge = bridge = UsbBridge()
+    frames, to_host, to_device = b"\x7eab\x7e\x7e" + bytes(range(40)) + b"\x7e", [], []
+
+    def sender(port, domain):
+        async def testbench(ctx):
+            ctx.set(port.valid, 1)
+            for byte in frames:
+                ctx.set(port.payload, byte)
+                await ctx.tick(domain).until(port.ready)
+            ctx.set(port.valid, 0)
+
+        return testbench
+
+    def receiver(port, domain, into):
+        async def testbench(ctx):
+            ctx.set(port.ready, 1)
+            while True:
+                into.extend(await ctx.tick(domain).sample(port.payload).until(port.valid))
+
+        return testbench
+
+    simulator = Simulator(m)
+    simulator.add_clock(1 / 48e6)
+    simulator.add_clock(1 / 12e6, domain="usb")
+    simulator.add_testbench(sender(bridge.from_host, "usb"))
+    simulator.add_testbench(sender(bridge.from_device, "sync"))
+    simulator.add_testbench(receiver(bridge.to_host, "usb", to_host), background=True)
+    simulator.add_testbench(receiver(bridge.to_device, "sync", to_device), background=True)
+    simulator.run_until(10e-6)
+    assert bytes(to_device) == bytes(framed.byte for framed in to_host) == frames
+    assert [place for place, framed in enumerate(to_host) if framed.end] == [3, len(frames) - 1]
+
+
+@pytest.mark.parametrize("name", ferrogate_boards.__all__)
+def test_each_public_name_is_documented(name):
+    assert getattr(ferrogate_boards, name).__name__ in MANUAL
+
+
+def test_the_manuals_own_board_is_found(cli, own_board):
+    assert "| J4-" in cli("build", own_board(), "--interface", "floppy", "--pins").output
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("clock_frequency = 24_000_001", "the PLL cannot make"),
+        ("header = header[:5]", "the board's header has 5"),
+        ("interfaces = ['pertec']", "no room for floppy"),
+        ("link = SerialLink(7_000_000)", "baud"),
+        ("buffer_size = 1000", "power of two"),
+    ],
+)
+def test_a_board_that_cannot_work_gets_one_line(change, cause, cli, own_board):
+    [line] = cli("build", own_board(change), "--interface", "floppy", status=1).output.splitlines()
+    assert cause in line
+
+
+@pytest.mark.parametrize("name", ["nothing", "no_such_module:Board", "os:path"])
+def test_an_unknown_board(name, cli):
+    assert name.split(":")[0] in cli("build", name, "--interface", "floppy", status=1).output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "interface", "suffix"),
+    [("icebreaker", "floppy", "bin"), ("hx8k", "pertec", "bin"), ("ulx3s-12f", "ninetrack", "bit")],
+)
+def test_a_bitstream_meets_timing_with_a_tenth_to_spare(name, interface, suffix, cli):
+    output = cli("build", name, "--interface", interface).output
+    assert min(map(int, re.findall(r"(\d+)% to spare", output))) >= 10
+    assert Path("build", f"{name}-{interface}.{suffix}").stat().st_size > 100_000
+
+
+@pytest.mark.slow
+def test_a_build_that_misses_timing_fails_and_leaves_no_bitstream(cli, own_board):
+    board = own_board("clock_frequency = 192_000_000", "buffer_size = 512")
+    output = cli("build", board, "--interface", "floppy", "--read-only", status=1).output
+    assert "timing is not met" in output
+    assert not list(Path().rglob("*.bin"))

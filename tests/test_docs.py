@@ -1,0 +1,37 @@
+import re
+
+import pytest
+
+from ferrogate_gateware import cores
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CORES = (ROOT / "docs" / "cores.md").read_text("utf-8")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_link_leads_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("name", cores.__all__)
+def test_each_public_name_of_the_gateware_is_documented(name):
+    assert re.search(rf"`{getattr(cores, name).__name__}[`(]", CORES)
+
+
+def test_the_cores_example_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", CORES, re.DOTALL)[1], {})
+    assert capsys.readouterr().out == "Any two tracks may go. CORRECTED\n"
