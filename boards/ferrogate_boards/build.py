@@ -6,6 +6,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from amaranth.build import ResourceError
+
 from ferrogate_boards.board import Board, BoardError
 from ferrogate_boards.top import Top
 from ferrogate_gateware.protocol.link import Interface
@@ -52,8 +54,12 @@ class Bitstream:
 
 def build(board: Board, interface: Interface, folder: Path, *, read_only: bool) -> Bitstream:
     """Leaves `top.bin` or `top.bit` in `folder`, with the tools' logs, if timing is met."""
-    top = Top(board, interface, read_only=read_only)
-    board.platform().prepare(top, "top", **board.toolchain_options).extract(folder)
+    try:
+        top = Top(board, interface, read_only=read_only)
+        plan = board.platform().prepare(top, "top", **board.toolchain_options)
+    except (ResourceError, ValueError) as error:
+        raise BoardError(f"the board's description is wrong: {error}") from error
+    plan.extract(folder)
     script = json.loads((folder / "build_top.json").read_text(encoding="utf-8"))
     synthesis, routing, packing = script["commands"]
 

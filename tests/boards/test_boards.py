@@ -117,7 +117,7 @@ def test_the_usb_bridge_carries_bytes_both_ways_and_ends_a_packet_with_each_fram
     def receiver(port, domain, into):
         async def testbench(ctx):
             ctx.set(port.ready, 1)
-            while True:
+            for _ in frames:
                 into.extend(await ctx.tick(domain).sample(port.payload).until(port.valid))
 
         return testbench
@@ -127,8 +127,8 @@ def test_the_usb_bridge_carries_bytes_both_ways_and_ends_a_packet_with_each_fram
     simulator.add_clock(1 / 12e6, domain="usb")
     simulator.add_testbench(sender(bridge.from_host, "usb"))
     simulator.add_testbench(sender(bridge.from_device, "sync"))
-    simulator.add_testbench(receiver(bridge.to_host, "usb", to_host), background=True)
-    simulator.add_testbench(receiver(bridge.to_device, "sync", to_device), background=True)
+    simulator.add_testbench(receiver(bridge.to_host, "usb", to_host))
+    simulator.add_testbench(receiver(bridge.to_device, "sync", to_device))
     simulator.run_until(10e-6)
     assert bytes(to_device) == bytes(framed.byte for framed in to_host) == frames
     assert [place for place, framed in enumerate(to_host) if framed.end] == [3, len(frames) - 1]
@@ -140,7 +140,7 @@ def test_each_public_name_is_documented(name):
 
 
 def test_the_manuals_own_board_is_found(cli, own_board):
-    assert "| J4-" in cli("build", own_board(), "--interface", "floppy", "--pins").output
+    assert "| J2-" in cli("build", own_board(), "--interface", "floppy", "--pins").output
 
 
 @pytest.mark.parametrize(
@@ -151,6 +151,8 @@ def test_the_manuals_own_board_is_found(cli, own_board):
         ("interfaces = ['pertec']", "no room for floppy"),
         ("link = SerialLink(7_000_000)", "baud"),
         ("buffer_size = 1000", "power of two"),
+        ("reply_buffer_size = 256", "power of two"),
+        ("header = connector_pins(platform, ('j', 4), '{}')", "pin J3"),
     ],
 )
 def test_a_board_that_cannot_work_gets_one_line(change, cause, cli, own_board):

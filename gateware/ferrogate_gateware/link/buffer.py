@@ -49,6 +49,8 @@ class InputBuffer(wiring.Component):
     """
 
     def __init__(self, *, depth: int) -> None:
+        if depth.bit_count() != 1:
+            raise ValueError(f"a buffer's size must be a power of two, not {depth}")
         self._depth = depth
         super().__init__(
             {

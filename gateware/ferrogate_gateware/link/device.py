@@ -9,7 +9,7 @@ from ferrogate_gateware.link.controller import Controller
 from ferrogate_gateware.link.framing import Deframer, Framer
 from ferrogate_gateware.link.session import Receiver, Sender
 from ferrogate_gateware.link.uart import BITS_PER_BYTE, Uart
-from ferrogate_gateware.protocol.link import SILENCE_SECONDS, VERSION
+from ferrogate_gateware.protocol.link import DEVICE_PAYLOAD_BYTES, SILENCE_SECONDS, VERSION
 
 _FLUSH_SECONDS = 1e-3
 
@@ -33,6 +33,10 @@ class Device(wiring.Component):
 
     def __init__(self, controller: Controller, *, link_rate: int, reply_buffer_size: int) -> None:
         self.controller = controller
+        if reply_buffer_size < 2 * DEVICE_PAYLOAD_BYTES or reply_buffer_size.bit_count() != 1:
+            raise ValueError(
+                f"the reply buffer must be a power of two from 512 up, not {reply_buffer_size}"
+            )
         self._link_rate = link_rate
         self._reply_buffer_size = reply_buffer_size
         super().__init__(

@@ -1,0 +1,63 @@
+"""The netlists that Yosys maps for iCE40, simulated with its models of that family's cells."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from ferrogate.device.floppy import Channel
+from ferrogate.device.floppy_sectors import SectorJudge
+from ferrogate.media.status import Status
+from ferrogate.sim.harness import Harness
+from ferrogate_gateware.floppy.controller import FloppyController
+from ferrogate_gateware.link.device import SerialDevice
+from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
+from ferrogate_gateware.tape.gcr.payloads import Kind, Quality
+from ferrogate_gateware.yosys import run_yosys
+from tests.gateware.tape.gcr import rig as tape
+from tests.software.device.floppy import rig as floppy
+
+pytestmark = pytest.mark.slow
+
+
+def mapped(rtlil, folder):
+    (folder / "rtl.il").write_text(rtlil, encoding="utf-8")
+    log = run_yosys(
+        "read_rtlil rtl.il; synth_ice40 -top top; stat; delete =A:blackbox =A:whitebox; "
+        "read_verilog -defer -DNO_ICE40_DEFAULT_ASSIGNMENTS +/ice40/cells_sim.v; "
+        "hierarchy -top top; proc; flatten; opt -purge; splitnets -driver; opt_clean -purge; "
+        "write_rtlil netlist.il",
+        folder,
+    )
+    assert all(cell in log.split("Printing statistics")[-1] for cell in ("SB_LUT4", "SB_RAM40_4K"))
+    return (folder / "netlist.il").read_text(encoding="utf-8")
+
+
+def test_the_floppy_controller_reads_a_track_as_its_rtl_does(tmp_path):
+    def read(rework):
+        controller = FloppyController(clock_frequency=24_000_000, buffer_size=512)
+        device = SerialDevice(controller, baud_rate=8_000_000)
+        harness = Harness(device, rework=rework)
+        bench = floppy.rig(floppy.recorded(), device=device, harness=harness, first_cylinder=0)
+        reply = bench.drive.read((0, 0), Channel(rate=floppy.MFM.rate), index_pulses=1)
+        return SectorJudge().sectors(reply, floppy.TURN), reply.flux().times
+
+    sectors, flux = read(partial(mapped, folder=tmp_path))
+    written = [(s.data, Status.GOOD) for s in floppy.sectors().tracks[0, 0].sectors]
+    assert sectors
+    assert all((sector.data, sector.status) in written for sector in sectors if sector.data)
+    rtl_sectors, rtl_flux = read(str)
+    assert sectors == rtl_sectors
+    assert np.array_equal(flux, rtl_flux)
+
+
+def test_the_gcr_decoder_mends_a_block_as_its_rtl_does(tmp_path, monkeypatch):
+    data, rows = tape.vectors("ladder-blocks.json")[0]
+    rows = tape.silence(rows, {2, 7})
+    [rtl] = tape.read_rows(rows, skew=3.0)
+    netlist = Harness(GcrDecoder(), rework=partial(mapped, folder=tmp_path))
+    monkeypatch.setattr(tape, "harness_of", lambda _: netlist)
+    [found] = tape.read_rows(rows, skew=3.0)
+    assert netlist.cycle
+    assert found == rtl == tape.Found(Kind.BLOCK, Quality.CORRECTED, data, {2, 7})
+    assert np.allclose(found.byte_times, rtl.byte_times, atol=0.5)
