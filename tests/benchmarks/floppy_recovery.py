@@ -26,9 +26,9 @@ TRUSTED = ("good", "reconstructed")
 COLUMNS = ("of", "right", "reconstructed", "wrong", "vain guesses", "gw")
 
 
-def convert(capture, out):
-    """The report's sectors, each with its bytes."""
-    arguments = ["convert", "--force", str(capture), str(out)]
+def run(out, *command):
+    """The sectors in the report of a command that writes `out`, each with its bytes."""
+    arguments = [*map(str, command), str(out), "--force"]
     if CliRunner().invoke(ferrogate, arguments, catch_exceptions=False).exit_code == 1:
         return []
     image = out.read_bytes()
@@ -90,7 +90,7 @@ def main():
                 out.parent, seed, CYLINDERS
             ):
                 truth = split(name, image)
-                counts = score(convert(capture, out), truth)
+                counts = score(run(out, "convert", capture), truth)
                 if not options.no_peer:
                     counts["gw"] = peer_score(name, capture, truth, out.with_name("gw.img"))
                 if len(options.seeds) == 1:
@@ -98,7 +98,7 @@ def main():
                 total += counts
             show(f"seed {seed}", total)
         for capture in sorted((SAMPLES / "floppy" / "damaged").glob("*.scp")):
-            statuses = Counter(sector["status"] for sector in convert(capture, out))
+            statuses = Counter(sector["status"] for sector in run(out, "convert", capture))
             print(f"{capture.stem:28}", ", ".join(f"{n} {s}" for s, n in statuses.most_common()))
 
 

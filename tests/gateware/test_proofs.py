@@ -92,13 +92,13 @@ def test_the_gate_opens_only_when_armed_and_unprotected(kind, tmp_path):
 class Unguarded(WriteInterlock):
     """The interlock with one of its inputs tied to the level at which it guards nothing."""
 
-    def __init__(self, guard):
-        self._guard = guard
+    def __init__(self, inner, guard):
+        self._inner, self._guard = inner, guard
         super().__init__()
 
     def elaborate(self, platform):
         m = Module()
-        m.submodules.inner = inner = WriteInterlock()
+        m.submodules.inner = inner = self._inner
         for name, member in self.signature.members.items():
             outer, port = getattr(self, name), getattr(inner, name)
             if name == self._guard:
@@ -121,5 +121,5 @@ class Unguarded(WriteInterlock):
 )
 def test_the_proof_fails_when_a_guard_is_removed(kind, guard, tmp_path):
     controller = controller_of(kind)
-    controller.interlock = Unguarded(guard)
+    controller.interlock = Unguarded(controller.interlock, guard)
     assert not is_proved(controller, tmp_path)

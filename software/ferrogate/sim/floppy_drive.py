@@ -24,7 +24,7 @@ _ERASE_SECONDS = 1e-3
 
 
 def simulated_device(*, baud_rate: int = 8_000_000) -> SerialDevice:
-    """The design as it goes into an iCEBreaker."""
+    """An iCEBreaker's design, but with the least reply buffer that any board may have."""
     controller = FloppyController(clock_frequency=CLOCK_FREQUENCY, buffer_size=1 << 16)
     return SerialDevice(controller, baud_rate=baud_rate)
 

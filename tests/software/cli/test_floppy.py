@@ -130,7 +130,16 @@ def test_wrong_use(cli, arguments, status, words):
 def test_a_read_that_is_stopped_from_outside_can_be_resumed(cli, name):
     image = random.Random(0).randbytes(163_840)
     Path("in.img").write_bytes(image)
-    arguments = ["floppy", "read", "out.img", "--device", "sim:in.img", "--format", "ibm.160", "--single-step"]
+    arguments = [
+        "floppy",
+        "read",
+        "out.img",
+        "--device",
+        "sim:in.img",
+        "--format",
+        "ibm.160",
+        "--single-step",
+    ]
     with subprocess.Popen([sys.executable, "-m", "ferrogate", *arguments]) as reader:
         while reader.poll() is None and not Path("out.img.checkpoint.imd.report.json").exists():
             time.sleep(0.05)

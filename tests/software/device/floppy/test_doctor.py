@@ -3,6 +3,7 @@ import pytest
 from ferrogate.device.tape.profile import DriveOptions as TapeOptions
 from ferrogate.jobs import floppy_write
 from ferrogate.jobs.doctor import examine
+from ferrogate.sim.floppy_disk import SimulatedDisk
 from ferrogate.sim.floppy_drive import Fault, simulated_device
 from tests.software.device.faults import FaultyTransport
 from tests.software.device.floppy.rig import RPM, recorded, rig, snapshot
@@ -40,7 +41,6 @@ def test_a_sound_drive_passes_every_check():
         pytest.param({"fault": Fault.NO_POWER}, "select", "power", marks=slow),
         pytest.param({"fault": Fault.NO_DISK}, "index", "motor", marks=slow),
         ({"fault": Fault.CABLE_REVERSED}, "select", "upside down"),
-        ({"fault": Fault.SLOW_MOTOR}, "rpm", "belt"),
         ({"fault": Fault.NO_TRACK_0}, "track 0", "clean its track 0 sensor"),
         ({"fault": Fault.HEAD_STUCK, "first_cylinder": 2}, "track 0", "stays on cylinder 2"),
         ({"fault": Fault.HEAD_STUCK, "first_cylinder": 0}, "stepping", "does not leave track 0"),
@@ -53,6 +53,16 @@ def test_each_fault_gets_its_own_diagnosis(drive, check, cause):
     found = failures(rig(recorded(), **drive))
     assert list(found) == [check]
     assert cause in found[check]
+
+
+@pytest.mark.parametrize(
+    ("rpm", "fault", "cause"), [(300, Fault.SLOW_MOTOR, "belt"), (4800, None, "hard-sectored")]
+)
+def test_a_wrong_speed(rpm, fault, cause):
+    drive = rig(SimulatedDisk(rpm=rpm), fault=fault).drive
+    first = next(f for f in examine(drive.link, drive.options, TapeOptions()) if not f.passed)
+    assert first.check == "rpm"
+    assert cause in first.detail
 
 
 def test_a_blank_disk():

@@ -14,7 +14,7 @@ from ferrogate.media.status import Status
 from ferrogate.model.floppy_track import encode_track
 from ferrogate.sim.bench import DriveAbusedError
 from ferrogate.sim.floppy_disk import SimulatedDisk
-from ferrogate.sim.floppy_drive import CLOCK_FREQUENCY, Fault, Mechanism
+from ferrogate.sim.floppy_drive import CLOCK_FREQUENCY, Fault, Mechanism, simulated_device
 from ferrogate_gateware.protocol.floppy import Operation, Result
 from tests.software.device.floppy.rig import (
     FM,
@@ -201,7 +201,7 @@ def test_an_underrun_shuts_the_gate():
 
 
 def test_an_overrun_is_reported():
-    bench = rig(recorded(), fault=Fault.UNTERMINATED)
+    bench = rig(recorded(), device=simulated_device(baud_rate=4_000_000))
     with pytest.raises(FloppyError, match="overrun"):
         bench.drive.read((1, 0), Channel(Encoding.MFM, 500_000), index_pulses=3)
 

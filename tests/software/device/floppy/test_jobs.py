@@ -20,7 +20,7 @@ from ferrogate.media.selection import Selection
 from ferrogate.media.status import Decoder, Status
 from ferrogate.model.floppy_disk import track_flux
 from ferrogate.sim.floppy_disk import Turn
-from ferrogate.sim.floppy_drive import Fault
+from ferrogate.sim.floppy_drive import Fault, simulated_device
 from tests.software.device.faults import FaultyTransport
 from tests.software.device.floppy.rig import (
     FM,
@@ -127,7 +127,7 @@ def test_the_host_recovers_what_the_gateware_cannot():
 
 
 def test_flux_that_overruns_the_link_is_done_without_unless_it_was_asked_for(tmp_path):
-    bench, tracks = rig(recorded(), fault=Fault.UNTERMINATED), Selection((0,))
+    bench, tracks = rig(recorded(), device=simulated_device(baud_rate=4_000_000)), Selection((0,))
     assert content(read(bench, profile=PROFILE, tracks=tracks)[0]) == content(sectors())[:3]
     with pytest.raises(FloppyError, match="overrun"):
         save(bench, tmp_path / "out.img", tracks=tracks, flux=tmp_path / "out.scp")

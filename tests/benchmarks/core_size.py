@@ -1,6 +1,6 @@
-"""Places and routes the GCR cores alone on iCE40 parts, for their size and clock rate.
+"""Places and routes each exported core alone on iCE40 parts, for their size and clock rate.
 
-python -m tests.benchmarks.gcr_size [--cores NAME ...] [--parts NAME ...] [--seed N] [--keep DIR]
+python -m tests.benchmarks.core_size [--cores NAME ...] [--parts NAME ...] [--seed N] [--keep DIR]
 """
 
 import argparse
@@ -13,12 +13,9 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
-from ferrogate_gateware.tape.gcr.encoder import GcrEncoder
-from ferrogate_gateware.tape.gcr.line_driver import NrziDriver
+from ferrogate_gateware.export import CORES
 from ferrogate_gateware.yosys import run_tool, run_yosys, yowasp_command
 
-CORES = {"encoder": GcrEncoder, "driver": NrziDriver, "decoder": GcrDecoder}
 PARTS = {"hx8k": "ct256", "up5k": "sg48"}
 
 
@@ -72,13 +69,13 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="where to leave netlists and timing reports")
     args = parser.parse_args()
-    line = "{:<10}" + "{:>10}" * (2 + len(args.parts))
+    line = "{:<16}" + "{:>10}" * (2 + len(args.parts))
     print(line.format("core", "cells", "RAMs", *(f"{part} MHz" for part in args.parts)))
     with tempfile.TemporaryDirectory() as scratch:
         for name in args.cores:
             folder = (args.keep or Path(scratch)) / name
             folder.mkdir(parents=True, exist_ok=True)
-            figures = measure(CORES[name](), args.parts, args.seed, folder)
+            figures = measure(CORES[name](48_000_000), args.parts, args.seed, folder)
             print(line.format(name, *figures), flush=True)
 
 
