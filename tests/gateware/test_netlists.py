@@ -26,7 +26,7 @@ def mapped(rtlil, folder):
         "read_rtlil rtl.il; synth_ice40 -top top; stat; delete =A:blackbox =A:whitebox; "
         "read_verilog -defer -DNO_ICE40_DEFAULT_ASSIGNMENTS +/ice40/cells_sim.v; "
         "hierarchy -top top; proc; flatten; opt -purge; splitnets -driver; opt_clean -purge; "
-        "write_rtlil netlist.il",
+        "setattr -unset src; setattr -mod -unset src; delete =$abstract*; write_rtlil -readable netlist.il",
         folder,
     )
     assert all(cell in log.split("Printing statistics")[-1] for cell in ("SB_LUT4", "SB_RAM40_4K"))

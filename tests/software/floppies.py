@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ferrogate.disks.layout import flux_disk, lay_out_image
 from ferrogate.media.disk import Disk
 from ferrogate.media.flux import Flux
 from ferrogate.media.selection import Selection
-from ferrogate.model.floppy_disk import flux_disk, lay_out_image
 from ferrogate.profiles import load_profile
 
 

@@ -139,7 +139,7 @@ class Sequencer(wiring.Component):
                 with m.If(self.tick & stopwatch[0] & enough_turns | self.next_request_waiting):
                     m.next = "Reply"
                 with m.If(self.overrun):
-                    finish(Result.OVERRUN)
+                    m.next = "Reply"
 
             if self._can_write:
                 with m.State("Prefill"):
@@ -186,6 +186,10 @@ class Sequencer(wiring.Component):
             with m.State("Halt"):
                 m.d.comb += self.disarm.eq(1)
                 rest()
+
+        # Whatever the operation, and even if the token was lost in its last cycle.
+        with m.If(self.overrun):
+            m.d.sync += self.result.payload.eq(Result.OVERRUN)
         return m
 
     def _find_sector(self, m: Module) -> Signal:

@@ -9,6 +9,8 @@ import click
 from ferrogate.cli import common, devices, disks
 from ferrogate.cli.floppy_drives import drive_options
 from ferrogate.device.floppy import DriveOptions
+from ferrogate.disks.layout import blank_disk, lay_out_image, track_formats
+from ferrogate.disks.places import spell_places
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import IMG
 from ferrogate.files.registry import identify, open_medium
@@ -21,8 +23,6 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import Selection
-from ferrogate.model.floppy_disk import blank_disk, lay_out_image, track_formats
-from ferrogate.model.floppy_places import spell_places
 from ferrogate.profiles import match_profile
 from ferrogate.sim.bench import simulated_medium
 

@@ -20,12 +20,12 @@ from ferrogate.conformance.verdict import (
     at_most,
     conclude,
 )
+from ferrogate.disks.merge import merge
+from ferrogate.disks.places import expected_addresses
 from ferrogate.media.disk import Disk, Track
 from ferrogate.media.flux import Flux, Place
 from ferrogate.media.status import Progress, ignore
 from ferrogate.model.floppy_fields import make_sector, sector_fields
-from ferrogate.model.floppy_merge import merge
-from ferrogate.model.floppy_places import expected_addresses
 
 _SPACINGS = {PAIR: "two half cells", 1: "half cell", 2: "1 cell", 3: "1.5 cells", 4: "2 cells"}
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import read_whole
 from ferrogate.files.output import new_file
@@ -18,7 +19,6 @@ from ferrogate.media.profile import Profile
 from ferrogate.media.status import Warn
 from ferrogate.model.floppy_clock import count_runs, likely_clocks
 from ferrogate.model.floppy_code import Slots, slots_from_runs
-from ferrogate.model.floppy_disk import flux_disk
 from ferrogate.model.floppy_fields import find_clock
 
 _HEADER = struct.Struct("<8sBBBBHHBBH")

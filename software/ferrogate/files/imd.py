@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 from ferrogate import __version__
+from ferrogate.disks.merge import merge
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import read_whole
 from ferrogate.files.output import new_file
@@ -13,7 +14,6 @@ from ferrogate.media.disk import MAX_SIZE_CODE, Disk, Encoding, Sector, Track
 from ferrogate.media.flux import Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Decoder, Status, Warn
-from ferrogate.model.floppy_merge import merge
 
 _MODES = (
     *((Encoding.FM, rate) for rate in (250_000, 150_000, 125_000)),

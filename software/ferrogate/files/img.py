@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from ferrogate.disks.layout import image_sizes, lay_out_image
+from ferrogate.disks.places import expected_addresses, shapes, spell_places
 from ferrogate.errors import FerrogateError, FileError
 from ferrogate.files import disk_report
 from ferrogate.files.floppy_containers import read_whole
@@ -12,8 +14,6 @@ from ferrogate.media.flux import Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Warn
-from ferrogate.model.floppy_disk import image_sizes, lay_out_image
-from ferrogate.model.floppy_places import expected_addresses, shapes, spell_places
 from ferrogate.profiles import builtin_profiles
 
 _MAX_BYTES = 1 << 25

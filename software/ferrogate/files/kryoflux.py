@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ferrogate import __version__
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import STREAM_NAME, read_whole, zipped_streams
 from ferrogate.files.output import new_file, refuse_existing
@@ -21,7 +22,6 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.flux import Flux, FluxDisk, LazyTracks, Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Warn
-from ferrogate.model.floppy_disk import flux_disk
 
 _SAMPLE_RATE = 18_432_000 * 73 / 56
 _NOP1, _NOP3, _OVERFLOW, _FLUX3, _BLOCK, _FLUX1 = 0x08, 0x0A, 0x0B, 0x0C, 0x0D, 0x0E

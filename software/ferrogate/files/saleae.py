@@ -15,10 +15,10 @@ from ferrogate.files import logic
 from ferrogate.files.analogue import Voltages
 from ferrogate.files.csv_dialect import Dialect, find_dialect, is_blank
 from ferrogate.files.spool import Spool
-from ferrogate.files.text import open_text
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.status import Warn, ignore
+from ferrogate.text import open_text
 
 Table = NDArray[np.float64]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import read_whole
 from ferrogate.files.output import new_file
@@ -15,7 +16,6 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.flux import Flux, FluxDisk, LazyTracks, Ticks
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Warn
-from ferrogate.model.floppy_disk import flux_disk
 
 _HEADER = struct.Struct("<3s9BI")
 _REVOLUTION = struct.Struct("<III")

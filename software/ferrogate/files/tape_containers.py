@@ -7,7 +7,7 @@ from ferrogate.files import aws, simh, tpc
 from ferrogate.files.container import Container
 from ferrogate.files.csv_dialect import find_dialect
 from ferrogate.files.tape_image import Parser, first_records
-from ferrogate.files.text import head_text
+from ferrogate.text import head_text
 
 _MOST_BYTES_OF_MARKS_ALONE = 128  # more zeros than this are a blank disk, not a blank tape
 

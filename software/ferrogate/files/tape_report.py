@@ -7,9 +7,9 @@ from itertools import islice, takewhile
 from pathlib import Path
 
 from ferrogate.errors import FileError
+from ferrogate.files.report_file import describe_file, report_path
 from ferrogate.media.reel import Block, Record
 from ferrogate.media.status import Status, Warn
-from ferrogate.report.record import describe_file, report_path
 
 _OPENING = '"blocks": ['
 _MOST_HEAD_LINES = 100_000

@@ -14,10 +14,10 @@ import numpy as np
 from ferrogate.errors import FileError
 from ferrogate.files import logic
 from ferrogate.files.analogue import MOST_LINES
-from ferrogate.files.text import open_text
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.status import Warn, ignore
+from ferrogate.text import open_text
 
 _PIECE_CHARACTERS = 1 << 20
 _PIECE_WORDS = 1 << 17

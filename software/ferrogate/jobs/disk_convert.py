@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from ferrogate.disks.places import complete_disk
 from ferrogate.errors import FileError
 from ferrogate.files import floppy_containers as floppy
 from ferrogate.files.registry import Name, as_paths, floppy_container, open_medium
@@ -14,7 +15,6 @@ from ferrogate.media.flux import FluxDisk, LazyTracks
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Progress, Status, Warn, ignore
-from ferrogate.model.floppy_places import complete_disk
 from ferrogate.profiles import load_profile, match_profile
 from ferrogate.recovery.floppy_disk import decode_disk
 from ferrogate.recovery.floppy_foreign import why_no_sectors

@@ -6,20 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FileError
 from ferrogate.files import disk_report, img
 from ferrogate.files import floppy_containers as floppy
 from ferrogate.files.output import new_file, refuse_existing
 from ferrogate.files.registry import floppy_container, open_medium, save_floppy
+from ferrogate.files.report_file import Report, describe_file, report_path
 from ferrogate.media.disk import Disk, Sector, Track
 from ferrogate.media.flux import Flux, FluxDisk, LazyTracks, Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Status, Warn, ignore
-from ferrogate.model.floppy_disk import flux_disk
 from ferrogate.profiles import match_profile
 from ferrogate.recovery.floppy import decode_flux
 from ferrogate.recovery.floppy_disk import decode_disk
-from ferrogate.report.record import Report, describe_file, report_path
 
 
 class _DiskReport(Report):

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ferrogate.device.floppy import DriveOptions, FloppyDrive
+from ferrogate.disks.layout import lay_out_image
 from ferrogate.jobs.floppy_image import image_disk
 from ferrogate.jobs.floppy_write import write_disk
 from ferrogate.media.disk import Disk
 from ferrogate.media.selection import Selection
-from ferrogate.model.floppy_disk import lay_out_image
 from ferrogate.profiles import load_profile
 from ferrogate.sim.bench import simulate
 from ferrogate.sim.floppy_disk import SimulatedDisk, Turn
@@ -27,7 +27,6 @@ _OPTIONS = DriveOptions(start_ms=0, step_ms=3, settle_ms=15)
 
 @dataclass(frozen=True)
 class FloppyDemo:
-    tracks_written: int
     read: Disk
     wrong: int  # sectors that pass as good and differ from what was written
     capture: Path  # of the damaged disk
@@ -53,7 +52,7 @@ def demo_floppy(folder: Path) -> FloppyDemo:
     capture, image, disk = folder / "disk.scp", folder / "disk.img", SimulatedDisk()
     with simulate(simulated_device(), FloppyDriveModel(disk, _MECHANISM)) as link:
         drive = FloppyDrive(link, _OPTIONS)
-        summary = write_disk(drive, written, profile, verify=False)
+        write_disk(drive, written, profile, verify=False)
         _damage(disk)
         read = image_disk(
             lambda: nullcontext(drive),
@@ -68,4 +67,4 @@ def demo_floppy(folder: Path) -> FloppyDemo:
     disk.save(capture)
     truth = {sector.address: sector.data for sector in written.sectors()}
     wrong = sum(not s.lost and s.data != truth.get(s.address) for s in read.sectors())
-    return FloppyDemo(len(summary.written), read, wrong, capture, image)
+    return FloppyDemo(read, wrong, capture, image)

@@ -9,13 +9,13 @@ import numpy as np
 from ferrogate.device.floppy import POSITIONS, Channel, DriveOptions, FloppyDrive, FloppyError
 from ferrogate.device.floppy_sectors import SectorJudge
 from ferrogate.device.link import Link
+from ferrogate.disks.places import stated_address
 from ferrogate.jobs.finding import Finding
 from ferrogate.jobs.floppy_track import Effort, TrackReader, likely_channels
 from ferrogate.jobs.floppy_write import nominal_rpm
 from ferrogate.media.disk import Encoding, Sector, Track
 from ferrogate.media.flux import Flux
 from ferrogate.media.status import Status
-from ferrogate.model.floppy_places import stated_address
 from ferrogate.model.floppy_track import fit_format
 from ferrogate_gateware.protocol.floppy import Result
 

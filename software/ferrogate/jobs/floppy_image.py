@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ferrogate.device.floppy import FloppyDrive
+from ferrogate.disks.merge import merge_disks
 from ferrogate.errors import DeviceError, FerrogateError, FileError
 from ferrogate.files.floppy_containers import FLUX_CONTAINERS
 from ferrogate.files.output import refuse_existing
 from ferrogate.files.registry import floppy_container, save_floppy
+from ferrogate.files.report_file import report_path
 from ferrogate.jobs.disk_files import check_output, load_disk, save_disk
 from ferrogate.jobs.floppy_read import DiskReader
 from ferrogate.jobs.floppy_track import Effort
@@ -19,9 +21,7 @@ from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Progress, Warn, ignore
-from ferrogate.model.floppy_merge import merge_disks
 from ferrogate.recovery.floppy_foreign import why_no_sectors
-from ferrogate.report.record import report_path
 
 _CHECKPOINT_SECONDS = 2.0
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
 from ferrogate.device.floppy import FloppyDrive, FloppyError
+from ferrogate.disks.places import complete_disk, shapes, stated_address
 from ferrogate.jobs.floppy_track import Effort, Reading, TrackReader
 from ferrogate.media.disk import Disk, Track
 from ferrogate.media.flux import NO_FLUX, Flux, Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Progress, Warn, ignore
-from ferrogate.model.floppy_places import complete_disk, shapes, stated_address
 from ferrogate.profiles import match_profile
 from ferrogate_gateware.protocol.floppy import LAST_CYLINDER, Result
 

@@ -8,10 +8,10 @@ from ferrogate.device.floppy import Channel, FloppyDrive, FloppyError, Loop
 from ferrogate.device.floppy_reply import Reply
 from ferrogate.device.floppy_sectors import SectorJudge, identifiers, is_bad_track
 from ferrogate.device.link import DataLostError
+from ferrogate.disks.merge import merge, merge_sectors
 from ferrogate.media.disk import Encoding, Track
 from ferrogate.media.flux import NO_FLUX, Flux, Place
 from ferrogate.model.floppy_clock import RATES, likely_clocks
-from ferrogate.model.floppy_merge import merge, merge_sectors
 from ferrogate.recovery.floppy import decode_flux
 from ferrogate_gateware.protocol.floppy import Result
 

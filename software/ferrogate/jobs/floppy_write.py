@@ -9,6 +9,8 @@ import numpy as np
 
 from ferrogate.device.floppy import Channel, FloppyDrive, FloppyError
 from ferrogate.device.link import DataLostError
+from ferrogate.disks.layout import track_formats
+from ferrogate.disks.places import spell_places
 from ferrogate.errors import DeviceError, FerrogateError
 from ferrogate.jobs.floppy_read import needs_double_step
 from ferrogate.jobs.floppy_track import Effort, TrackReader
@@ -16,8 +18,6 @@ from ferrogate.media.disk import Disk, Track
 from ferrogate.media.flux import Flux, FluxDisk, Place
 from ferrogate.media.profile import Profile, TrackFormat
 from ferrogate.media.status import Progress, Warn, ignore
-from ferrogate.model.floppy_disk import track_formats
-from ferrogate.model.floppy_places import spell_places
 from ferrogate.model.floppy_track import revolution_bytes, track_bytes
 from ferrogate.profiles import match_profile
 from ferrogate.recovery.floppy import decode_flux

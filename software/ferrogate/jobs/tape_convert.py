@@ -10,6 +10,7 @@ from typing import Any
 from ferrogate.errors import FileError
 from ferrogate.files.output import new_file
 from ferrogate.files.registry import Name, as_paths, open_medium
+from ferrogate.files.report_file import describe_file
 from ferrogate.jobs.tape_save import check_output, save_reel
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.reel import Block, Record, Reel, ReelSummary
@@ -17,7 +18,6 @@ from ferrogate.media.status import Progress, Warn, ignore
 from ferrogate.recovery.tape_merge import Witness, line_up, settle
 from ferrogate.recovery.tape_probe import open_channel
 from ferrogate.recovery.tape_survey import Survey
-from ferrogate.report.record import describe_file
 
 
 def as_tape(

@@ -9,11 +9,11 @@ from typing import Any
 
 from ferrogate.errors import FileError
 from ferrogate.files.output import new_file, refuse_existing
+from ferrogate.files.report_file import Report, report_path
 from ferrogate.files.tape_containers import CONTAINERS, TBIN
 from ferrogate.media.capture import TapeCapture
 from ferrogate.media.reel import Record, Reel, ReelSummary
 from ferrogate.media.status import Warn, ignore
-from ferrogate.report.record import Report, report_path
 
 
 class _KeepOlder(Exception):

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from ferrogate.disks.layout import lay_out_image
 from ferrogate.errors import FerrogateError, FileError
 from ferrogate.labels import fields
 from ferrogate.labels.diskette import (
@@ -24,7 +25,6 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.profile import Profile
 from ferrogate.media.reel import Block, Record, TapeMark
 from ferrogate.media.status import Warn, ignore
-from ferrogate.model.floppy_disk import lay_out_image
 from ferrogate_gateware.standards import iso5652
 
 TEXT_FORMATS = {ASCII: ("D", "F", "S"), EBCDIC: ("VB", "FB", "VBS")}

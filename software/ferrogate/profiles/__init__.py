@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from ferrogate.files.toml import look_up
 from ferrogate.media.disk import Encoding, Track
 from ferrogate.media.flux import Place
 from ferrogate.media.profile import Profile
 from ferrogate.profiles.toml import read_profiles
+from ferrogate.toml import look_up
 
 _FEW_TRACKS = 2
 

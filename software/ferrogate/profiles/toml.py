@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ferrogate.errors import FileError
-from ferrogate.files.toml import Table, read_toml
 from ferrogate.media.disk import MAX_SIZE_CODE, Encoding
 from ferrogate.media.profile import Profile, TrackFormat
 from ferrogate.model.floppy_track import fitted_layout, revolution_bytes, track_bytes
+from ferrogate.toml import Table, read_toml
 
 VERSION = 1
 _SIZE_CODES = {128 << code: code for code in range(MAX_SIZE_CODE + 1)}

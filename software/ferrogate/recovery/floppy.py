@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+from ferrogate.disks.merge import merge
 from ferrogate.media.disk import Track
 from ferrogate.media.flux import Flux
-from ferrogate.model.floppy_merge import merge
 from ferrogate.recovery.floppy_foreign import may_hide_sectors
 from ferrogate.recovery.floppy_quick import QuickReading, read_quickly
 

@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from ferrogate.disks.merge import merge_disks
+from ferrogate.disks.places import double_stepped, stated_address, undo_double_step
 from ferrogate.media.disk import Disk, Track
 from ferrogate.media.flux import FluxDisk, Place
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Progress, ignore
-from ferrogate.model.floppy_merge import merge_disks
-from ferrogate.model.floppy_places import double_stepped, stated_address, undo_double_step
 from ferrogate.recovery.floppy import needs_search, recover_track
 from ferrogate.recovery.floppy_quick import QuickReading, read_quickly
 

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ferrogate.disks.merge import merge, merge_sectors
 from ferrogate.media.disk import Encoding, Sector, Track
 from ferrogate.media.flux import Flux
 from ferrogate.media.status import Status
 from ferrogate.model.floppy_clock import RUNS, Clock, likely_clocks
 from ferrogate.model.floppy_code import SLOTS_PER_BYTE, Slots, wrong_clocks
 from ferrogate.model.floppy_fields import Field, find_clock, make_sector, sector_fields
-from ferrogate.model.floppy_merge import merge, merge_sectors
 from ferrogate_gateware.standards.floppy import INDEX_MARK
 
 _MOST_ODD_RUNS = 12  # that write splices leave in a gap

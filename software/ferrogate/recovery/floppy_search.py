@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, pairwise
 from statistics import median_low
 
+from ferrogate.disks.merge import merge_sectors
 from ferrogate.media.disk import MAX_SIZE_CODE, Sector, Track
 from ferrogate.media.flux import Flux
 from ferrogate.media.status import Decoder, Status
 from ferrogate.model.floppy_clock import Clock
 from ferrogate.model.floppy_code import SLOTS_PER_BYTE, demodulate
 from ferrogate.model.floppy_fields import DELETED_MARKS, sector_fields
-from ferrogate.model.floppy_merge import merge_sectors
 from ferrogate.recovery.floppy_guess import MOST_GUESSES, Guesses
 from ferrogate.recovery.floppy_laps import LEAD, Lap, Stretch, lap_at, line_up, stretches
 from ferrogate.recovery.floppy_quick import Compass, keeps_the_code

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ferrogate.disks.layout import flux_disk
+from ferrogate.disks.places import complete_disk
 from ferrogate.errors import FileError
 from ferrogate.files.floppy_containers import FLUX_CONTAINERS
 from ferrogate.files.output import refuse_existing
@@ -18,8 +20,6 @@ from ferrogate.media.flux import Flux, FluxDisk, Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.status import Warn, ignore
 from ferrogate.model.floppy_code import TICK_RATE
-from ferrogate.model.floppy_disk import flux_disk
-from ferrogate.model.floppy_places import complete_disk
 from ferrogate.recovery.floppy import decode_flux
 
 Angles = NDArray[np.float64]

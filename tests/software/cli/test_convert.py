@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 
 from ferrogate import read_disk
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FileError
 from ferrogate.files.registry import open_medium, save_floppy
 from ferrogate.jobs.disk_files import load_disk, save_disk
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.status import Status
-from ferrogate.model.floppy_disk import flux_disk
 from tests.software.floppies import (
     change,
     contents,

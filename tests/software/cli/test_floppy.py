@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ferrogate.disks.layout import image_sizes, lay_out_image
 from ferrogate.files.registry import open_medium
-from ferrogate.model.floppy_disk import image_sizes, lay_out_image
 from ferrogate.model.floppy_track import encode_track
 from ferrogate.profiles import load_profile
 from tests.benchmarks.floppy_speed import DISKDEFS
@@ -130,29 +130,21 @@ def test_wrong_use(cli, arguments, status, words):
 def test_a_read_that_is_stopped_from_outside_can_be_resumed(cli, name):
     image = random.Random(0).randbytes(163_840)
     Path("in.img").write_bytes(image)
-    arguments = [
-        "floppy",
-        "read",
-        "out.img",
-        "--device",
-        "sim:in.img",
-        "--format",
-        "ibm.160",
-        "--single-step",
-    ]
+    options = "--device", "sim:in.img", "--format", "ibm.160", "--single-step"
+    arguments = "floppy", "read", "out.img", *options
     with subprocess.Popen([sys.executable, "-m", "ferrogate", *arguments]) as reader:
         while reader.poll() is None and not Path("out.img.checkpoint.imd.report.json").exists():
             time.sleep(0.05)
         reader.send_signal(getattr(signal, name))
     assert reader.returncode
-    cli(*arguments, "--tracks", "c=0", "--resume", status=0)
+    cli(*arguments, "--tracks", "c=0", "--resume", status=3)
     assert Path("out.img").read_bytes()[:4096] == image[:4096]
 
 
 @slow
 def test_doctor_passes_a_sound_drive(cli):
     Path("in.img").write_bytes(random.Random(0).randbytes(163_840))
-    lines = cli("doctor", "--device", "sim:in.img").output.splitlines()
+    lines = cli("doctor", "--device", "sim:in.img").stdout.splitlines()
     assert [line.split()[0] for line in lines] == ["ok"] * 9
 
 

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from ferrogate.conformance.floppy import Evidence
 from ferrogate.conformance.floppy_standards import NoStandard
+from ferrogate.disks.layout import blank_disk, image_sizes, lay_out_image
 from ferrogate.jobs.judgement import check_disk, disk_as_read
 from ferrogate.media.disk import Disk, Track
 from ferrogate.media.flux import Flux, FluxDisk
 from ferrogate.media.selection import Selection
 from ferrogate.media.status import Status
 from ferrogate.model.floppy_code import modulate
-from ferrogate.model.floppy_disk import blank_disk, image_sizes, lay_out_image
 from ferrogate.model.floppy_fields import find_fields
 from ferrogate.model.floppy_track import encode_track, sector_sequence
 from ferrogate.profiles import load_profile

@@ -24,19 +24,10 @@ EIGHT = {"3.4.2", "3.4.3", "3.5", "5", "6"}
 def test_a_floppy_disk(cli, profile, options, passed):
     Path("f").write_bytes(data(9000))
     cli("pack", "f", "--format", profile, "-o", "in.img")
-    write = (
-        "floppy",
-        "write",
-        "in.img",
-        "--format",
-        profile,
-        "--device",
-        "sim:new.scp",
-        "--no-verify",
-    )
+    write = f"floppy write in.img --format {profile} --device sim:new.scp --no-verify".split()
     cli(*write, *options.split())
     assert having("pass", check(cli, "new.scp")[1]) == passed
-    cli(*write, "--tracks", "c=0", "--in-place")
+    cli(*write, "--tracks", "c=0:h=0", "--in-place")
     assert having("pass", check(cli, "new.scp")[1]) == passed
 
 

@@ -230,7 +230,7 @@ def test_elongated_gaps_are_counted():
 
 
 def beginning(
-    ident=1.8,
+    ident=1.9,
     density=3014,
     track=6,
     g1=0.1,

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ferrogate import convert_disk, read_disk
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FerrogateError
 from ferrogate.files.registry import save_floppy
 from ferrogate.media.disk import Disk
 from ferrogate.media.flux import Flux, FluxDisk
-from ferrogate.model.floppy_disk import flux_disk
 from tests.software.floppies import make_disk, report
 
 FILES = ["a.scp", "a.hfe", "a.v3.hfe", "a.zip", "a00.0.raw", "a.imd"]

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ferrogate.disks.layout import blank_disk, image_sizes
 from ferrogate.errors import FerrogateError, FileError
 from ferrogate.media.disk import Encoding
-from ferrogate.model.floppy_disk import blank_disk, image_sizes
 from ferrogate.profiles import builtin_profiles, load_profile, match_profile
 from ferrogate.recovery.floppy import decode_flux
 from tests.conftest import ROOT

@@ -14,8 +14,8 @@ from ferrogate.device.tape.profile import (
     DriveProfile,
 )
 from ferrogate.errors import FerrogateError, FileError
-from ferrogate.files.toml import Table, look_up, read_toml
 from ferrogate.recovery.tape_order import parse_order
+from ferrogate.toml import Table, look_up, read_toml
 
 VERSION = 1
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ferrogate.device.floppy import DriveOptions, FloppyDrive
 from ferrogate.device.link import Link
+from ferrogate.disks.layout import image_sizes, lay_out_image, track_flux
 from ferrogate.media.disk import Encoding
 from ferrogate.media.profile import Profile, TrackFormat
-from ferrogate.model.floppy_disk import image_sizes, lay_out_image, track_flux
 from ferrogate.sim.bench import Bench
 from ferrogate.sim.floppy_disk import SimulatedDisk, Turn
 from ferrogate.sim.floppy_drive import FloppyDriveModel, Mechanism, simulated_device

@@ -15,6 +15,7 @@ from ferrogate.model.floppy_track import encode_track
 from ferrogate.sim.bench import DriveAbusedError
 from ferrogate.sim.floppy_disk import SimulatedDisk
 from ferrogate.sim.floppy_drive import CLOCK_FREQUENCY, Fault, Mechanism, simulated_device
+from ferrogate_gateware.floppy import sequencer
 from ferrogate_gateware.protocol.floppy import Operation, Result
 from tests.software.device.floppy.rig import (
     FM,
@@ -232,10 +233,11 @@ def test_a_new_host_stops_a_write_that_is_under_way():
 
 
 @pytest.mark.slow
-def test_a_drive_left_alone_is_switched_off():
+def test_a_drive_left_alone_is_switched_off(monkeypatch):
+    monkeypatch.setattr(sequencer, "IDLE_TIMEOUT", sequencer.IDLE_TIMEOUT // 8)
     bench = rig(fault=Fault.NO_DISK)
     bench.drive.seek((1, 0))
-    bench.idle(8.4)
+    bench.idle(1.4)
     assert bench.bench.harness.get("pins.select")
-    bench.idle(0.4)
+    bench.idle(0.2)
     assert not bench.bench.harness.get("pins.select")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ferrogate.device.floppy import FloppyError
+from ferrogate.disks.layout import track_flux
 from ferrogate.errors import DeviceError, FileError
 from ferrogate.files.registry import open_medium
 from ferrogate.jobs import floppy_image, floppy_write
@@ -18,7 +19,6 @@ from ferrogate.media.disk import Disk
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.selection import Selection
 from ferrogate.media.status import Decoder, Status
-from ferrogate.model.floppy_disk import track_flux
 from ferrogate.sim.floppy_disk import Turn
 from ferrogate.sim.floppy_drive import Fault, simulated_device
 from tests.software.device.faults import FaultyTransport

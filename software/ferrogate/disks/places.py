@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from ferrogate.disks.merge import merge
 from ferrogate.media.disk import Disk, Encoding, Sector, Track
 from ferrogate.media.flux import Place
 from ferrogate.media.profile import Profile
 from ferrogate.media.selection import ALL_TRACKS, Selection, spell_ranges
 from ferrogate.media.status import Decoder, Warn, ignore
-from ferrogate.model.floppy_merge import merge
 from ferrogate.profiles import match_profile
 
 _USUAL_CYLINDERS = (35, 40, 77, 80)

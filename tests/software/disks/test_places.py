@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import pytest
 
+from ferrogate.disks.layout import blank_disk, cylinder_addresses, image_sizes, lay_out_image
+from ferrogate.disks.merge import better_sector, merge
+from ferrogate.disks.places import complete_disk, expected_addresses
 from ferrogate.errors import FerrogateError
 from ferrogate.media.disk import Disk, Encoding, Sector, Track
 from ferrogate.media.selection import Selection
 from ferrogate.media.status import Status
-from ferrogate.model.floppy_disk import blank_disk, cylinder_addresses, image_sizes, lay_out_image
-from ferrogate.model.floppy_merge import better_sector, merge
-from ferrogate.model.floppy_places import complete_disk, expected_addresses
 from ferrogate.profiles import load_profile
 from tests.software.floppies import make_disk
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ferrogate.errors import FerrogateError, FileError
-from ferrogate.files.text import head_text
+from ferrogate.text import head_text
 
 _MAX_BYTES = 1 << 18
 

@@ -1,0 +1,1 @@
+"""Whole disks: laying them out, placing their tracks, and merging readings of them."""

@@ -1,0 +1,87 @@
+"""Fuzzes every parser with atheris, through the commands, under caps on memory and time.
+
+    pip install atheris
+    python -m tests.benchmarks.fuzz FOLDER [-max_total_time=SECONDS]
+
+FOLDER keeps the corpus, and any input that ends in a traceback. An input's first byte picks the
+file's suffix and the command.
+"""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import atheris
+
+# The numerical code has few branches to learn from, and numba cannot compile it instrumented.
+with atheris.instrument_imports(include=["ferrogate"], exclude=["ferrogate.recovery"]):
+    from ferrogate.cli import check, convert, extract, info, pack  # noqa: F401
+    from ferrogate.device.tape.profile_file import load_drive
+    from ferrogate.files import hfe, imd, kryoflux, saleae, scp, sigrok, tbin, vcd  # noqa: F401
+
+from click.testing import CliRunner
+from ferrogate.model.floppy_disk import flux_disk
+
+from ferrogate.cli.main import main
+from ferrogate.errors import FerrogateError
+from ferrogate.files.registry import save_floppy
+from ferrogate.media.flux import Flux, FluxDisk
+from ferrogate.profiles import load_profile
+from tests.conftest import ROOT
+from tests.software.files.test_floppy_fuzz import DISK, FILES
+from tests.software.files.test_tape_captures import example
+
+SUFFIXES = ".bin", ".tap", ".aws", ".tpc", ".csv", "00.0.raw", ".toml"
+COMMANDS = "info --no-recover {}", "check {}", "extract --text {} {}.out", "convert {} {}.imd"
+LIMITS = "-rss_limit_mb=2048", "-timeout=60", "-max_len=70000"
+
+
+def run(line):
+    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
+
+
+def seeds():
+    times = flux_disk(DISK).tracks[0, 0].times[:3000]
+    flux = FluxDisk({(0, 0): Flux(times, times[[0, -1]], int(times[-1]), 40e6)})
+    for name in FILES:
+        save_floppy(DISK if name.endswith(".imd") else flux, Path(name))
+    Path("text").write_text("one\ntwo\n" * 9)
+    for number, options in enumerate(("--record-format S", "--labels ibm --record-format VBS")):
+        run(f"pack text --text --block-length 40 {options} -o {number}.tap")
+    for line in "convert 1.tap 1.aws", "pack text -o 1.imd", "pack text --labels ibm -o 2.imd":
+        run(line)
+    for path in sorted(Path().iterdir()):
+        yield path.name, path.read_bytes()
+    yield "a.tpc", b"\x04\0abcd\0\0\x03\0abc\0\0\0"
+    for form in "tbin", "csv", "sigrok", "vcd", "levels":
+        yield f"a.{form}", example(form)[:60_000]
+    for page in "floppy-formats", "pertec", "tape":
+        text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+        yield "a.toml", text.split("```toml\n")[1].split("```")[0].encode()
+
+
+def try_input(data):
+    if not data:
+        return
+    command, suffix = divmod(data[0] % (len(COMMANDS) * len(SUFFIXES)), len(SUFFIXES))
+    with TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path(name := "a" + SUFFIXES[suffix]).write_bytes(data[1:])
+        if name.endswith(".toml"):
+            with contextlib.suppress(FerrogateError):
+                (load_drive if command % 2 else load_profile)(name)
+        elif (result := run(COMMANDS[command].replace("{}", name))).exit_code == 1:
+            assert result.stderr.splitlines()[-1].startswith("ferrogate: ")
+
+
+if __name__ == "__main__":
+    corpus = Path(sys.argv[1]).resolve()
+    corpus.mkdir(exist_ok=True)
+    with TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for count, (name, content) in enumerate(seeds()):
+            suffix = next((n for n, s in enumerate(SUFFIXES) if name.endswith(s)), 0)
+            for first in range(suffix, len(COMMANDS) * len(SUFFIXES), len(SUFFIXES)):
+                (corpus / f"seed-{count}-{first}").write_bytes(bytes([first]) + content)
+    atheris.Setup([*sys.argv, *LIMITS, f"-artifact_prefix={corpus}{os.sep}"], try_input)
+    atheris.Fuzz()
