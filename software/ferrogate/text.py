@@ -1,4 +1,4 @@
-"""Captures saved as text, in whichever encoding and with whichever line ends."""
+"""Files saved as text, in whichever encoding and with whichever line ends."""
 
 import codecs
 from pathlib import Path

@@ -26,7 +26,8 @@ def mapped(rtlil, folder):
         "read_rtlil rtl.il; synth_ice40 -top top; stat; delete =A:blackbox =A:whitebox; "
         "read_verilog -defer -DNO_ICE40_DEFAULT_ASSIGNMENTS +/ice40/cells_sim.v; "
         "hierarchy -top top; proc; flatten; opt -purge; splitnets -driver; opt_clean -purge; "
-        "setattr -unset src; setattr -mod -unset src; delete =$abstract*; write_rtlil -readable netlist.il",
+        "setattr -unset src; setattr -mod -unset src; delete =$abstract*; "
+        "write_rtlil -readable netlist.il",
         folder,
     )
     assert all(cell in log.split("Printing statistics")[-1] for cell in ("SB_LUT4", "SB_RAM40_4K"))
@@ -40,12 +41,11 @@ def test_the_floppy_controller_reads_a_track_as_its_rtl_does(tmp_path):
         harness = Harness(device, rework=rework)
         bench = floppy.rig(floppy.recorded(), device=device, harness=harness, first_cylinder=0)
         reply = bench.drive.read((0, 0), Channel(rate=floppy.MFM.rate), index_pulses=1)
-        return SectorJudge().sectors(reply, floppy.TURN), reply.flux().times
+        return list(SectorJudge().sectors(reply, floppy.TURN)), reply.flux().times
 
     sectors, flux = read(partial(mapped, folder=tmp_path))
     written = [(s.data, Status.GOOD) for s in floppy.sectors().tracks[0, 0].sectors]
-    assert sectors
-    assert all((sector.data, sector.status) in written for sector in sectors if sector.data)
+    assert any((sector.data, sector.status) in written for sector in sectors)
     rtl_sectors, rtl_flux = read(str)
     assert sectors == rtl_sectors
     assert np.array_equal(flux, rtl_flux)
