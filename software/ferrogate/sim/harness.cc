@@ -20,6 +20,9 @@ struct Edge {
 using Top = cxxrtl_design::p_top;
 constexpr size_t OUTPUT_WORDS = decltype(Top::p_o)::chunks;
 
+// A type of its own gives a copy of `commit` that need not find out what has changed.
+struct Unobserved : cxxrtl::observer {};
+
 struct Harness {
     Top top;
     uint32_t outputs[OUTPUT_WORDS] = {};
@@ -67,7 +70,8 @@ EXPORT size_t harness_run(Harness *harness, int64_t end, const Edge *play, size_
                 stop |= (changed & watch[word]) || recorded + OUTPUT_WORDS > record_capacity;
             }
         }
-        top.Top::commit();
+        Unobserved nobody;
+        top.commit(nobody);
     }
     return recorded;
 }
