@@ -22,9 +22,9 @@ with atheris.instrument_imports(include=["ferrogate"], exclude=["ferrogate.recov
     from ferrogate.files import hfe, imd, kryoflux, saleae, scp, sigrok, tbin, vcd  # noqa: F401
 
 from click.testing import CliRunner
-from ferrogate.model.floppy_disk import flux_disk
 
 from ferrogate.cli.main import main
+from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FerrogateError
 from ferrogate.files.registry import save_floppy
 from ferrogate.media.flux import Flux, FluxDisk

@@ -186,3 +186,20 @@ def test_randomly_damaged_blocks_are_right_or_flagged():
     assert outcomes["beyond", "flagged"] > 300
     assert outcomes["within", "flagged"] < 100  # two tracks, and a pointer to only one
     assert outcomes["within", "wrong"] == outcomes["beyond", "wrong"] == 0
+
+
+def tracks_with_flux(rows):
+    return set(gcr.track_numbers(checks.BITS[np.bitwise_or.reduce(rows)]))
+
+
+def test_the_marks_and_bursts_have_the_figures_of_clause_12():
+    assert tracks_with_flux(gcr.id_burst(60)) == {6}
+    assert np.diff(np.flatnonzero(gcr.id_burst(60))).tolist() == [3] * 19
+    assert tracks_with_flux(gcr.ara_level_burst(60)) == set(range(1, 10))
+    assert tracks_with_flux(gcr.ara_id_burst(60)) == {2, 3, 5, 6, 8, 9}
+    assert tracks_with_flux(gcr.tape_mark()) == {1, 2, 4, 5, 7, 8}
+    assert 250 <= len(gcr.tape_mark()) <= 400
+
+
+def test_the_density_is_that_of_clause_5_2():
+    assert round(356 * 25.4) == iso.CELLS_PER_INCH

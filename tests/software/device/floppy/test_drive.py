@@ -25,6 +25,7 @@ from tests.software.device.floppy.rig import (
     TURN,
     recorded,
     rig,
+    scratch,
     sectors,
     slots,
     snapshot,
@@ -174,6 +175,15 @@ def test_a_sector_that_is_not_there_is_not_written():
     before, stranger = snapshot(bench.medium), Sector(1, 1, 2, 1, bytes(256), Status.GOOD)
     for cylinder in 1, 5:  # a formatted track, and a blank one
         fails(Result.SECTOR_NOT_FOUND, bench.drive.write_sector, (cylinder, 0), stranger, MFM, 5e5)
+    assert snapshot(bench.medium) == before
+
+
+def test_a_sector_behind_an_identifier_that_fails_its_edc_is_not_written():
+    bench = rig(recorded())
+    before_edc = MFM.index_gap + 16 + MFM.index_mark_gap + 16 + 4
+    scratch(bench.medium, (1, 0), *(np.array([0.2, 1.2]) + before_edc) * 8 / MFM.rate / TURN)
+    before = snapshot(bench.medium)
+    fails(Result.SECTOR_NOT_FOUND, bench.drive.write_sector, (1, 0), TRACK.sectors[0], MFM, 5e5)
     assert snapshot(bench.medium) == before
 
 
