@@ -58,6 +58,8 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
         document = tomllib.loads("\n".join(head_text(raw).splitlines()))
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}") from error
+    if "\N{REPLACEMENT CHARACTER}" in repr(document):  # in a comment it does no harm
+        raise FileError(f"{path} is in an old code page; save it as UTF-8")
     stated = document.get("version")
     if type(stated) is not int or stated != version:
         mend = "upgrade Ferrogate" if type(stated) is int and stated > version else "put it first"

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
 from typing import Any
@@ -81,3 +82,5 @@ def main(traceback: bool) -> None:
     Exit status: 0 all good, 1 could not do it, 2 usage,
     3 finished, but data was lost or the medium does not conform.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows is not UTF-8
