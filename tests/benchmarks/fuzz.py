@@ -26,16 +26,19 @@ from click.testing import CliRunner
 from ferrogate.cli.main import main
 from ferrogate.disks.layout import flux_disk
 from ferrogate.errors import FerrogateError
-from ferrogate.files.registry import save_floppy
+from ferrogate.files.registry import open_medium, save_floppy
+from ferrogate.media.capture import TapeCapture
 from ferrogate.media.flux import Flux, FluxDisk
+from ferrogate.media.reel import Reel
 from ferrogate.profiles import load_profile
 from tests.conftest import ROOT
 from tests.software.files.test_floppy_fuzz import DISK, FILES
 from tests.software.files.test_tape_captures import example
 
 SUFFIXES = ".bin", ".tap", ".aws", ".tpc", ".csv", "00.0.raw", ".toml"
-COMMANDS = "info --no-recover {}", "check {}", "extract --text {} {}.out", "convert {} {}.imd"
-LIMITS = "-rss_limit_mb=2048", "-timeout=60", "-max_len=70000"
+# With no command the file is only parsed, which is far quicker.
+COMMANDS = "", "info --no-recover {}", "check {}", "extract --text {} {}.out", "convert {} {}.imd"
+LIMITS = "-rss_limit_mb=2048", "-timeout=60", "-max_len=70000", "-entropic_scale_per_exec_time=1"
 
 
 def run(line):
@@ -62,6 +65,13 @@ def seeds():
         yield "a.toml", text.split("```toml\n")[1].split("```")[0].encode()
 
 
+def parse(path):
+    medium = open_medium(path)
+    if isinstance(medium, TapeCapture):
+        return medium.read(0, min(medium.length, 1000))
+    return list(medium if isinstance(medium, Reel) else medium.tracks.values())
+
+
 def try_input(data):
     if not data:
         return
@@ -71,6 +81,9 @@ def try_input(data):
         if name.endswith(".toml"):
             with contextlib.suppress(FerrogateError):
                 (load_drive if command % 2 else load_profile)(name)
+        elif not COMMANDS[command]:
+            with contextlib.suppress(FerrogateError):
+                parse(Path(name))
         elif (result := run(COMMANDS[command].replace("{}", name))).exit_code == 1:
             assert result.stderr.splitlines()[-1].startswith("ferrogate: ")
 
