@@ -1,10 +1,11 @@
 """Fuzzes every parser with atheris, through the commands, under caps on memory and time.
 
     pip install atheris
-    python -m tests.benchmarks.fuzz FOLDER [-max_total_time=SECONDS]
+    python -m tests.benchmarks.fuzz FOLDER
 
 FOLDER keeps the corpus, and any input that ends in a traceback. An input's first byte picks the
-file's suffix and the command.
+file's suffix and the command. atheris leaks the result of each comparison of arrays, so a run
+stops after 40 000 inputs: run it again to go on.
 """
 
 import contextlib
@@ -15,8 +16,7 @@ from tempfile import TemporaryDirectory
 
 import atheris
 
-# The numerical code has few branches to learn from, and numba cannot compile it instrumented.
-with atheris.instrument_imports(include=["ferrogate"], exclude=["ferrogate.recovery"]):
+with atheris.instrument_imports(include=["ferrogate"]):
     from ferrogate.cli import check, convert, extract, info, pack  # noqa: F401
     from ferrogate.device.tape.profile_file import load_drive
     from ferrogate.files import hfe, imd, kryoflux, saleae, scp, sigrok, tbin, vcd  # noqa: F401
@@ -38,7 +38,8 @@ from tests.software.files.test_tape_captures import example
 SUFFIXES = ".bin", ".tap", ".aws", ".tpc", ".csv", "00.0.raw", ".toml"
 # With no command the file is only parsed, which is far quicker.
 COMMANDS = "", "info --no-recover {}", "check {}", "extract --text {} {}.out", "convert {} {}.imd"
-LIMITS = "-rss_limit_mb=2048", "-timeout=60", "-max_len=70000", "-entropic_scale_per_exec_time=1"
+LIMITS = "-rss_limit_mb=2048", "-timeout=60", "-max_len=70000", "-runs=40000"
+FAVOUR_QUICK = "-entropic_scale_per_exec_time=1"
 
 
 def run(line):
@@ -96,5 +97,7 @@ if __name__ == "__main__":
             suffix = next((n for n, s in enumerate(SUFFIXES) if name.endswith(s)), 0)
             for first in range(suffix, len(COMMANDS) * len(SUFFIXES), len(SUFFIXES)):
                 (corpus / f"seed-{count}-{first}").write_bytes(bytes([first]) + content)
-    atheris.Setup([*sys.argv, *LIMITS, f"-artifact_prefix={corpus}{os.sep}"], try_input)
+    atheris.Setup(
+        [*sys.argv, *LIMITS, FAVOUR_QUICK, f"-artifact_prefix={corpus}{os.sep}"], try_input
+    )
     atheris.Fuzz()
