@@ -21,9 +21,7 @@ _MOST_BYTES = 1 << 24  # of a block, before or after decompression
 
 
 def read(path: Path, warn: Warn = ignore) -> Reel:
-    from ferrogate.files.tape_report import flag_lost  # too heavy for recognising a file
-
-    return image_reel(path, lambda file: flag_lost(records(file), path, warn), warn)
+    return image_reel(path, records, warn)
 
 
 def records(file: BinaryIO) -> Iterator[Record]:

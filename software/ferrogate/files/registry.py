@@ -9,9 +9,11 @@ from ferrogate.errors import FileError
 from ferrogate.files import floppy_containers as floppy
 from ferrogate.files import tape_containers as tape
 from ferrogate.files.container import Container
+from ferrogate.files.tape_report import with_statuses
 from ferrogate.media.disk import Disk
 from ferrogate.media.flux import FluxDisk
 from ferrogate.media.profile import Profile
+from ferrogate.media.reel import Reel
 from ferrogate.media.selection import ALL_TRACKS, Selection
 from ferrogate.media.status import Warn, ignore
 
@@ -95,7 +97,10 @@ def open_medium(
     container = identify(path, profile)
     if container is floppy.IMG:
         return container.load().read(path, warn, profile, tracks)
-    return container.load().read(path, warn)
+    medium = container.load().read(path, warn)
+    if isinstance(medium, Reel):
+        return Reel(lambda: with_statuses(medium, path, warn), medium.broke_off)
+    return medium
 
 
 def container_for_suffix(path: Path) -> Container:

@@ -1,4 +1,4 @@
-"""Reading back which blocks a report calls lost, for an image that cannot flag them itself."""
+"""Reading the statuses of an image's blocks back from its report, for no image can hold all."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -25,9 +25,7 @@ def _statuses(image: Path, warn: Warn) -> Iterator[Status]:
             lines = takewhile(lambda line: line.strip() != _OPENING, file)
             text = "".join(islice(lines, _MOST_HEAD_LINES))
             head = json.loads(text + _OPENING + "]}")
-            if not any(
-                count and not Status(name).trusted for name, count in head["counts"].items()
-            ):
+            if {Status(name) for name, count in head["counts"].items() if count} <= {Status.GOOD}:
                 return
             if head["output"]["sha256"] != describe_file(image)["sha256"]:
                 warn(f"{image} has changed since {path.name} was written; the report is ignored")
@@ -39,10 +37,10 @@ def _statuses(image: Path, warn: Warn) -> Iterator[Status]:
             raise FileError(f"{path} is damaged; move it away to use {image} without it") from error
 
 
-def flag_lost(records: Iterable[Record], image: Path, warn: Warn) -> Iterator[Record]:
+def with_statuses(records: Iterable[Record], image: Path, warn: Warn) -> Iterator[Record]:
     statuses = _statuses(image, warn)
     for record in records:
-        if isinstance(record, Block) and not (status := next(statuses, Status.GOOD)).trusted:
+        if isinstance(record, Block) and (status := next(statuses, Status.GOOD)) is not Status.GOOD:
             record = replace(
                 record, status=status, data=record.data * (status is not Status.MISSING)
             )

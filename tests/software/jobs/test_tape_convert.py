@@ -59,6 +59,11 @@ def test_a_bad_block_stays_bad_through_any_format(cli, through):
     assert Path("c.tap").read_bytes() == Path("a.tap").read_bytes()
 
 
+def test_a_reconstructed_block_does_not_turn_good_on_its_next_conversion(cli):
+    save_reel([Block(b"pieced together", Status.RECONSTRUCTED)], Path("first.tap"), {})
+    assert "1 reconstructed" in cli("convert", "first.tap", "second.aws").output
+
+
 def test_a_report_that_is_stale_is_ignored_and_one_that_is_damaged_is_refused(cli):
     cli("convert", image("a.tap", [block(20), BAD]), "b.aws", status=3)
     text = Path("b.aws.report.json").read_text(encoding="utf-8")
