@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -155,8 +157,9 @@ def test_the_manuals_own_board_is_found(cli, own_board):
         ("header = connector_pins(platform, ('j', 4), '{}')", "pin J3"),
     ],
 )
-def test_a_board_that_cannot_work_gets_one_line(change, cause, cli, own_board):
-    [line] = cli("build", own_board(change), "--interface", "floppy", status=1).output.splitlines()
+def test_a_board_that_cannot_work_gets_one_line(change, cause, own_board):
+    command = [sys.executable, "-m", "ferrogate", "build", own_board(change), "--interface=floppy"]
+    [line] = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
     assert cause in line
 
 

@@ -2,9 +2,11 @@
 
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import click
+from amaranth.hdl import UnusedElaboratable
 
 from ferrogate.cli import common
 from ferrogate.errors import FerrogateError
@@ -58,6 +60,7 @@ def command(
             flash(board, path)
             click.echo("loaded; `ferrogate doctor` checks it")
     except BoardError as error:
+        warnings.simplefilter("ignore", UnusedElaboratable)  # the half-made design would warn
         raise FerrogateError(str(error)) from error
 
 

@@ -61,7 +61,9 @@ class _Capture:
             place = (address, side) if address is not None and side < 2 else (0, 0)
             self.sources = {place: (0, 0)}
             return Disk({place: track}, truncated)
-        step = 1 + double_stepped(self._read(_spread([p for p in places if p[0] % 2 == 0])))
+        # Bad cylinders among the first few halve the addresses behind them too.
+        probes = _spread([p for p in places if p[0] % 2 == 0]) + [p for p in places if p[0] < 4]
+        step = 1 + double_stepped(self._read(sorted(set(probes))))
         chosen = [(c, side) for c, side in places if (c // step, side) in tracks]
         self.sources = {(c // step, side): (c, side) for c, side in chosen if c % step == 0}
         disk = Disk(self._read(chosen, progress), truncated)
