@@ -92,7 +92,7 @@ def test_greaseweazle_reads_what_is_written(cli, peer, name, size):
 def test_formatting_with_a_sequence_and_a_bad_cylinder(cli):
     options = "--format", "iso5654-2", "--tracks", "c=1-2", "--sequence", 2, "--bad-cylinders", 1
     cli("floppy", "format", "--device", "sim:new.scp", "--no-verify", *options, *QUICK)
-    cli("convert", "new.scp", "new.imd")
+    cli("convert", "new.scp", "new.imd", "--tracks", "c=1-2")
     sectors = report("new.imd")["sectors"]
     assert [(s["cylinder"], s["number"]) for s in sectors[:3]] == [(1, 1), (1, 3), (1, 5)]
     assert [t["cylinder"] for t in report("new.imd")["provenance"]["layout"] if t["bad"]] == [1]

@@ -166,7 +166,7 @@ def test_full_tracks_are_all_searched_only_if_some_hide_a_sector(hidden):
     assert [contents(track) for track in read.tracks.values()] == [
         contents(disk.tracks[place]) for place in tracks
     ]
-    assert len(steps) == 8 - 4 + (8 if hidden else 4)  # four were read to find the stepping
+    assert len(steps) == 8 - 6 + (8 if hidden else 4)  # six were read to find the stepping
 
 
 PIECES = st.one_of(
