@@ -132,7 +132,11 @@ def test_a_read_that_is_stopped_from_outside_can_be_resumed(cli, name):
     Path("in.img").write_bytes(image)
     options = "--device", "sim:in.img", "--format", "ibm.160", "--single-step"
     arguments = "floppy", "read", "out.img", *options
-    with subprocess.Popen([sys.executable, "-m", "ferrogate", *arguments]) as reader:
+    with subprocess.Popen(
+        [sys.executable, "-m", "ferrogate", *arguments],
+        # A shell's background job passes on its deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as reader:
         while reader.poll() is None and not Path("out.img.checkpoint.imd.report.json").exists():
             time.sleep(0.05)
         reader.send_signal(getattr(signal, name))
