@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import io
+import logging
 import os
 import sys
 
@@ -41,6 +42,16 @@ def _tune_process() -> None:
     atexit.register(gc.freeze)  # or Python would search every object for cycles as it ends
     # glibc returns each large array to the system until a larger one has been freed, so free one.
     bytes(1 << 24)
+
+
+class _Notices(logging.Handler):
+    """Shows what the library logs, which is only why a wait is long."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
+
+
+_NOTICES = _Notices()
 
 
 class _Commands(click.Group):
@@ -90,5 +101,7 @@ def main(traceback: bool) -> None:
     Exit status: 0 all good, 1 could not do it, 2 usage,
     3 finished, but data was lost or the medium does not conform.
     """
+    logging.getLogger("ferrogate").addHandler(_NOTICES)
+    logging.getLogger("ferrogate").setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows is not UTF-8

@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 using Word = uint64_t;
 
@@ -35,6 +36,10 @@ struct Harness {
     Design design;
     uint32_t outputs[OUTPUT_WORDS] = {};
     int64_t cycle = 0;
+
+    // With these, nothing needs the C++ library.
+    static void *operator new(size_t size) noexcept { return malloc(size); }
+    static void operator delete(void *memory) { free(memory); }
 };
 
 EXPORT Harness *harness_create() { return new Harness; }

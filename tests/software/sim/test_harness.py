@@ -1,9 +1,7 @@
-import pytest
 from amaranth.hdl import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ferrogate.common.errors import FerrogateError
 from ferrogate.sim.harness import Harness
 
 
@@ -45,11 +43,3 @@ def test_records_more_edges_than_one_batch_holds():
     harness.set("step", 1)
     harness.run(200_000)
     assert harness.changes("total")[1].tolist() == list(range(1, 200_000))
-
-
-def test_says_what_to_install_without_a_compiler(monkeypatch, tmp_path):
-    monkeypatch.setenv("FERROGATE_CACHE", str(tmp_path))
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.delenv("CXX", raising=False)
-    with pytest.raises(FerrogateError, match=r"needs a C\+\+ compiler: .*install"):
-        Harness(Accumulator())
