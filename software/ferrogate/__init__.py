@@ -11,9 +11,17 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from ferrogate.common.errors import DeviceError, FerrogateError, FileError
     from ferrogate.common.status import Decoder, Status
+    from ferrogate.common.verdict import Judgement
+    from ferrogate.floppy.jobs.unit import FloppyUnit
     from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track
+    from ferrogate.floppy.media.flux import Flux
+    from ferrogate.jobs.check import check_medium
     from ferrogate.jobs.convert import convert_disk, convert_tape, read_disk, read_tape
     from ferrogate.jobs.files import file_kind
+    from ferrogate.jobs.units import open_floppy, open_tape
+    from ferrogate.jobs.volumes import extract_files, list_files
+    from ferrogate.labels.extract import Listing
+    from ferrogate.tape.jobs.unit import TapeUnit
     from ferrogate.tape.media.reel import Block, Reel, ReelSummary, TapeMark
 
 __all__ = [
@@ -24,15 +32,25 @@ __all__ = [
     "Encoding",
     "FerrogateError",
     "FileError",
+    "FloppyUnit",
+    "Flux",
+    "Judgement",
+    "Listing",
     "Reel",
     "ReelSummary",
     "Sector",
     "Status",
     "TapeMark",
+    "TapeUnit",
     "Track",
+    "check_medium",
     "convert_disk",
     "convert_tape",
+    "extract_files",
     "file_kind",
+    "list_files",
+    "open_floppy",
+    "open_tape",
     "read_disk",
     "read_tape",
 ]
@@ -43,8 +61,12 @@ _HOMES = (
     "common.status",
     "tape.media.reel",
     "floppy.media.disk",
+    "floppy.media.flux",
     "jobs.files",
     "jobs.convert",
+    "jobs.check",
+    "jobs.volumes",
+    "jobs.units",
 )
 
 

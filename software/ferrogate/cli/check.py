@@ -13,14 +13,14 @@ from ferrogate.cli import common
 from ferrogate.cli.floppy import disks
 from ferrogate.cli.tape import reels
 from ferrogate.common.verdict import Clause, Verdict
-from ferrogate.jobs.check import check_medium
+from ferrogate.jobs.check import MOST_IPS, check_medium
 
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.NOT_MEASURABLE: None}
 _INDENT = 25
 
 
 def _speed(text: str) -> float:
-    if not 0 < (ips := float(text)) <= 1000:
+    if not 0 < (ips := float(text)) <= MOST_IPS:
         raise ValueError("give the speed in inches a second, such as 50")
     return ips
 
@@ -60,8 +60,8 @@ def command(file: Path, as_json: bool, **options: Any) -> None:
     cannot be checked from this file is reported as not-measurable.
     """
     with common.progress("Measuring") as progress:
-        judgement, damaged = check_medium(file, warn=common.warn, progress=progress, **options)
-    if damaged and not judgement.failed:
+        judgement = check_medium(file, warn=common.warn, progress=progress, **options)
+    if judgement.damaged and not judgement.failed:
         common.warn(f"no clause fails, but {file} is damaged; `ferrogate info` shows where")
     if as_json:
         clauses = [_entry(clause) for clause in judgement.clauses]
@@ -70,7 +70,7 @@ def command(file: Path, as_json: bool, **options: Any) -> None:
         for clause in judgement.clauses:
             _show(clause)
         click.echo(judgement.summary)
-    common.exit_if_lost(damaged or bool(judgement.failed))
+    common.exit_if_lost(judgement.damaged or bool(judgement.failed))
 
 
 def _entry(clause: Clause) -> dict[str, object]:

@@ -9,7 +9,7 @@ from ferrogate.cli.floppy.drives import timing_options
 from ferrogate.common.errors import DeviceError
 from ferrogate.floppy.drives.drive import UNITS
 from ferrogate.floppy.drives.drive import DriveOptions as FloppyOptions
-from ferrogate.jobs.devices import open_device, tape_profile
+from ferrogate.jobs.devices import connect_device, tape_profile
 from ferrogate.jobs.doctor import examine
 from ferrogate.tape.drives.profile import DriveOptions as TapeOptions
 from ferrogate_gateware.protocol.link import Interface
@@ -60,7 +60,7 @@ def command(
     tape_drive = TapeOptions(tape_profile(device, None if is_unit else drive), address=address)
 
     failed = []
-    with open_device(
+    with connect_device(
         device, interface, disk_drive, tape_drive, simulation=simulation, warn=common.warn
     ) as opened:
         for finding in examine(opened, disk_drive, tape_drive, adapter=adapter):

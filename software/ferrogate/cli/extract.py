@@ -1,6 +1,5 @@
 """`ferrogate extract`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +9,7 @@ from ferrogate.cli import common
 from ferrogate.cli.floppy import disks
 from ferrogate.cli.tape import reels
 from ferrogate.cli.volumes import code_page_option, show_files
-from ferrogate.jobs.volumes import open_volume
-from ferrogate.labels.extract import (
-    Content,
-    as_recorded,
-    as_records,
-    extract_files,
-    with_record_length,
-)
-from ferrogate.labels.text import as_text
+from ferrogate.jobs.volumes import extract_files
 
 
 @click.command("extract")
@@ -36,27 +27,12 @@ from ferrogate.labels.text import as_text
 @common.force_option
 @disks.format_option
 @reels.capture_options
-def command(
-    file: Path,
-    folder: Path,
-    text: bool,
-    code_page: str | None,
-    unblock: bool,
-    record_length: int | None,
-    force: bool,
-    **options: Any,
-) -> None:
+def command(file: Path, folder: Path, **options: Any) -> None:
     """Copy the files from a tape or diskette into DIR. By default their data is not converted."""
-    if code_page and not text:
+    if options["code_page"] and not options["text"]:
         raise click.UsageError("--code-page needs --text")
-    if record_length and not (text or unblock):
+    if options["record_length"] and not (options["text"] or options["unblock"]):
         raise click.UsageError("--record-length needs --text or --unblock")
-    content: Content = as_records if unblock else as_recorded
-    if text:
-        content = partial(as_text, code_page=code_page)
-    if record_length:
-        content = with_record_length(content, record_length)
     with common.progress("Extracting") as progress:
-        volume = open_volume(file, warn=common.warn, progress=progress, **options)
-        files = list(extract_files(volume, folder, file, content, force=force))
-    show_files(volume, files)
+        listing = extract_files(file, folder, warn=common.warn, progress=progress, **options)
+    show_files(listing)

@@ -10,9 +10,8 @@ from ferrogate.cli import common
 from ferrogate.cli.floppy import disks
 from ferrogate.cli.tape import reels
 from ferrogate.cli.volumes import show_files
-from ferrogate.jobs.volumes import open_volume
-from ferrogate.labels.extract import list_files
-from ferrogate.labels.volume import File
+from ferrogate.jobs.volumes import list_files
+from ferrogate.labels.extract import ListedFile
 
 
 @click.command("ls")
@@ -23,30 +22,25 @@ from ferrogate.labels.volume import File
 def command(file: Path, as_json: bool, **options: Any) -> None:
     """List the files on a labelled tape or diskette. An unlabelled tape is split at tape marks."""
     with common.progress("Reading") as progress:
-        volume = open_volume(file, warn=common.warn, progress=progress, **options)
-        files = list(list_files(volume))
+        listing = list_files(file, warn=common.warn, progress=progress, **options)
     if not as_json:
-        show_files(volume, files)
+        show_files(listing)
         return
-    listing = {
-        "volume": volume.name,
-        "owner": volume.owner,
-        "files": [_entry(*named) for named in files],
-        "remarks": [str(volume.faults)] if volume.faults else [],
-    }
-    click.echo(json.dumps(listing, indent=1))
-    common.exit_if_lost(bool(volume.faults) or any(file.faults for file, _ in files))
+    files = [_entry(listed) for listed in listing.files]
+    about = {"volume": listing.volume, "owner": listing.owner}
+    click.echo(json.dumps({**about, "files": files, "remarks": listing.remarks}, indent=1))
+    common.exit_if_lost(listing.damaged)
 
 
-def _entry(file: File, path: str) -> dict[str, object]:
+def _entry(file: ListedFile) -> dict[str, object]:
     return {
         "name": file.name,
         "bytes": file.size,
-        "damaged": bool(file.faults),
-        "path": path,
+        "damaged": file.damaged,
+        "path": file.path,
         "created": file.created and file.created.isoformat(),
-        "format": file.format.name,
-        "record_length": file.format.record_length,
-        "block_length": file.format.block_length,
-        "remarks": file.remarks(),
+        "format": file.format,
+        "record_length": file.record_length,
+        "block_length": file.block_length,
+        "remarks": file.remarks,
     }

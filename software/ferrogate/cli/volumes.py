@@ -1,14 +1,14 @@
 """What `ls`, `extract` and `pack` share: the --code-page option, and the table of files."""
 
-from collections.abc import Iterable
-
 import click
 
 from ferrogate.cli import common
 from ferrogate.common.wording import counted
+from ferrogate.labels.extract import Listing
 from ferrogate.labels.names import printable
+from ferrogate.labels.records import RecordFormat
 from ferrogate.labels.text import find_code_page
-from ferrogate.labels.volume import File, Volume
+from ferrogate.labels.volume import LABEL_NAMES
 
 code_page_option = click.option(
     "--code-page",
@@ -21,22 +21,30 @@ code_page_option = click.option(
 """Passes `code_page: str | None`."""
 
 
-def show_files(volume: Volume, files: Iterable[tuple[File, str]]) -> None:
-    """Print each file as it is read. Exits with 3 if anything is damaged."""
-    name = "no volume label" if volume.name is None else f"volume {volume.name or '(unnamed)'}"
-    owner = f", owner {volume.owner}" if volume.owner else ""
-    click.echo(printable(f"{name}{owner}, {volume.labels}") if volume.code else volume.labels)
+def show_files(listing: Listing) -> None:
+    """Exits with 3 if anything is damaged."""
+    click.echo(printable(_heading(listing)))
     click.echo(f"{'bytes':>10}  {'created':10}  {'records':15}  name")
-    count = size = damaged = 0
-    for file, path in files:
-        name = printable(file.name) + (f" (as {path})" if path != file.name else "")
-        flag = click.style("  DAMAGED", fg="red") if file.faults else ""
-        click.echo(f"{file.size:>10}  {file.created or ''!s:10}  {file.format!s:15}  {name}{flag}")
-        for remark in file.remarks():
-            common.warn(printable(f"{path}: {remark}"))
-        count, size, damaged = count + 1, size + file.size, damaged + bool(file.faults)
-    if volume.faults:
-        common.warn(str(volume.faults))
-    total = f"{counted(count, 'file')}, {counted(size, 'byte')}"
+    for file in listing.files:
+        name = printable(file.name) + (f" (as {file.path})" if file.path != file.name else "")
+        flag = click.style("  DAMAGED", fg="red") if file.damaged else ""
+        records = RecordFormat(file.format, file.block_length, file.record_length)
+        click.echo(f"{file.size:>10}  {file.created or ''!s:10}  {records!s:15}  {name}{flag}")
+        for remark in file.remarks:
+            common.warn(printable(f"{file.path}: {remark}"))
+    for remark in listing.remarks:
+        common.warn(remark)
+    size = sum(file.size for file in listing.files)
+    total = f"{counted(len(listing.files), 'file')}, {counted(size, 'byte')}"
+    damaged = sum(file.damaged for file in listing.files)
     click.echo(f"{total}, {damaged} damaged" if damaged else total)
-    common.exit_if_lost(bool(damaged or volume.faults))
+    common.exit_if_lost(listing.damaged)
+
+
+def _heading(listing: Listing) -> str:
+    if listing.labels not in LABEL_NAMES.values():
+        return listing.labels
+    name = listing.volume
+    volume = "no volume label" if name is None else f"volume {name or '(unnamed)'}"
+    owner = f", owner {listing.owner}" if listing.owner else ""
+    return f"{volume}{owner}, {listing.labels}"

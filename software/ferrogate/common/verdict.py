@@ -143,6 +143,7 @@ class Clause:
 class Judgement:
     standard: str
     clauses: list[Clause]
+    damaged: bool = False  # the medium has lost data, or its file is cut short
 
     def __post_init__(self) -> None:
         self.clauses.sort(key=_position)

@@ -11,10 +11,10 @@ from ferrogate.common.job import job
 from ferrogate.common.output import protect_inputs, refuse_inputs
 from ferrogate.floppy.formats import registry as floppy
 from ferrogate.floppy.layout.geometry import Hints
-from ferrogate.floppy.layout.profiles import load_profile
+from ferrogate.floppy.layout.profiles import as_profile
 from ferrogate.floppy.media.disk import Disk
 from ferrogate.floppy.media.profile import Profile
-from ferrogate.floppy.media.selection import ALL_TRACKS, Selection
+from ferrogate.floppy.media.selection import ALL_TRACKS, Selection, as_selection
 from ferrogate.jobs.files import Name, as_paths, open_disk_file, open_tape_file
 from ferrogate.tape.formats import registry as tape
 from ferrogate.tape.media.reel import Reel, ReelSummary
@@ -32,7 +32,7 @@ def read_disk(
     """Decode and merge captures or images of one disk."""
     from ferrogate.floppy.jobs.convert import decode_medium
 
-    profile, tracks = _as_profile(profile), _as_selection(tracks)
+    profile, tracks = as_profile(profile), as_selection(tracks)
     sources = [
         open_disk_file(p, profile=profile, tracks=tracks, warn=warn) for p in as_paths(inputs)
     ]
@@ -60,7 +60,7 @@ def convert_disk(
     from ferrogate.floppy.jobs.convert import convert
 
     paths, out, warnings = as_paths(inputs), Path(out), Warnings(warn)
-    profile, tracks = _as_profile(profile), _as_selection(tracks)
+    profile, tracks = as_profile(profile), as_selection(tracks)
     protect_inputs(*paths)
     floppy.check_output(out, force=force)
     refuse_inputs(*floppy.writer_for(out).files(out))
@@ -126,11 +126,3 @@ def convert_tape(
         warn=warnings,
         progress=progress,
     )
-
-
-def _as_profile(profile: Profile | str | None) -> Profile | None:
-    return load_profile(profile) if isinstance(profile, str) else profile
-
-
-def _as_selection(tracks: Selection | str) -> Selection:
-    return Selection.parse(tracks) if isinstance(tracks, str) else tracks

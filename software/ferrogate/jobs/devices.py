@@ -45,18 +45,18 @@ from ferrogate_gateware.protocol.link import Interface
 
 
 @contextmanager
-def open_floppy(
+def connect_floppy(
     device: str | None,
     options: FloppyOptions,
     *,
     profile: Profile | None = None,
-    blank_rpm: int | None = None,
+    writing: bool = False,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> Iterator[FloppyDrive]:
     """Open a floppy drive. The keyword arguments are for a simulated one: see `drive_with_file`."""
     if path := simulated_medium(device):
-        with _simulated_floppy(path, options, profile, blank_rpm, simulation, warn) as drive:
+        with _simulated_floppy(path, options, profile, writing, simulation, warn) as drive:
             yield drive
     else:
         with _plugged_in(device, options, Interface.FLOPPY) as opened:
@@ -74,6 +74,15 @@ def describe_floppy(
     return {"device": device, "drive": options.unit}
 
 
+def simulated_files(device: str | None, profile: Profile | None = None) -> tuple[Path, ...]:
+    """The files that a simulated drive's medium is read from."""
+    with job() as running:
+        if path := simulated_medium(device):
+            with suppress(FileError):  # opening the drive will say what is wrong with the file
+                find_container(path, profile)
+        return tuple(running.inputs.values())
+
+
 def tape_profile(device: str | None, name: str | None) -> DriveProfile:
     """The drive profile with that name, or else the default one for this kind of device."""
     usual = SIMULATED_DRIVE if simulated_medium(device) else DriveProfile()
@@ -81,13 +90,12 @@ def tape_profile(device: str | None, name: str | None) -> DriveProfile:
 
 
 @contextmanager
-def open_tape(
+def connect_tape(
     device: str | None,
     interface: Interface | None,
     options: TapeOptions,
     *,
     writing: bool = False,
-    reel_inches: float | None = None,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> Iterator[TapeDrive]:
@@ -97,12 +105,12 @@ def open_tape(
     """
     if simulated_medium(device):
         options = simulated_options(options)
-    with _tape_link(device, interface, options, writing, reel_inches, simulation, warn) as link:
+    with _tape_link(device, interface, options, writing, simulation, warn) as link:
         yield tape_drive(link, options, warn)
 
 
 @contextmanager
-def open_device(
+def connect_device(
     device: str | None,
     interface: Interface | None,
     floppy: FloppyOptions,
@@ -169,19 +177,19 @@ def _simulated_floppy(
     path: Path,
     options: FloppyOptions,
     profile: Profile | None = None,
-    blank_rpm: int | None = None,
+    writing: bool = False,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> AbstractContextManager[FerrogateDrive]:
     def read(path: Path) -> Disk | FluxDisk:
         advice = "a floppy drive needs a disk"
-        with job(separate=bool(blank_rpm)):  # a medium that is to be written is not an input
+        with job(separate=writing):  # a medium that is to be written is not an input
             return open_disk_file(path, profile=profile, warn=warn, advice=advice).medium
 
-    if blank_rpm:
+    if writing:
         _check_writable(path, profile)
     return drive_with_file(
-        path, read, options, profile=profile, blank_rpm=blank_rpm, simulation=simulation, warn=warn
+        path, read, options, profile=profile, writing=writing, simulation=simulation, warn=warn
     )
 
 
@@ -191,7 +199,6 @@ def _tape_link(
     interface: Interface | None,
     options: TapeOptions,
     writing: bool = False,
-    reel_inches: float | None = None,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> Iterator[Link]:
@@ -212,7 +219,6 @@ def _tape_link(
         interface or Interface.NINETRACK,
         options,
         writing=writing,
-        reel_inches=reel_inches,
         simulation=simulation,
         warn=warn,
     ) as link:

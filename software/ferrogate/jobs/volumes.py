@@ -4,16 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ferrogate.common.callbacks import Progress, Warn, ignore
+from ferrogate.common.job import job
 from ferrogate.common.output import new_file, protect_inputs, refuse_existing
 from ferrogate.common.wording import counted
 from ferrogate.floppy.formats.container import DiskSource
 from ferrogate.floppy.formats.registry import save_floppy
 from ferrogate.floppy.jobs.convert import decode_medium
-from ferrogate.floppy.layout.profiles import load_profile
+from ferrogate.floppy.layout.profiles import as_profile, load_profile
 from ferrogate.floppy.media.disk import Disk
 from ferrogate.floppy.media.profile import Profile
-from ferrogate.jobs.files import is_disk_output, open_file
+from ferrogate.jobs.files import Name, is_disk_output, open_file
 from ferrogate.labels import diskette, tape
+from ferrogate.labels.extract import Listing, content_for, extract_volume, list_volume
 from ferrogate.labels.pack import Packing, pack_diskette, pack_tape
 from ferrogate.labels.volume import Volume
 from ferrogate.tape.decode.recording import Recording
@@ -25,15 +27,45 @@ from ferrogate.tape.media.reel import Record
 _LONGEST_REEL = 2400  # feet: ISO 5652 B.1
 
 
-def open_volume(
-    path: Path,
+@job()
+def list_files(
+    file: Name,
     *,
-    profile: Profile | None = None,
+    profile: Profile | str | None = None,
     order: str | None = None,
     warn: Warn = ignore,
     progress: Progress = ignore,
+) -> Listing:
+    """List the files on a labelled tape or diskette. An unlabelled tape is split at tape marks."""
+    return list_volume(_open_volume(Path(file), as_profile(profile), order, warn, progress))
+
+
+@job()
+def extract_files(
+    file: Name,
+    folder: Name,
+    *,
+    text: bool = False,
+    unblock: bool = False,
+    code_page: str | None = None,
+    record_length: int | None = None,
+    force: bool = False,
+    profile: Profile | str | None = None,
+    order: str | None = None,
+    warn: Warn = ignore,
+    progress: Progress = ignore,
+) -> Listing:
+    """Copy the files from a tape or diskette into `folder`, as recorded unless told otherwise."""
+    content = content_for(
+        text=text, unblocked=unblock, code_page=code_page, record_length=record_length
+    )
+    volume = _open_volume(Path(file), as_profile(profile), order, warn, progress)
+    return extract_volume(volume, Path(folder), content, force=force)
+
+
+def _open_volume(
+    path: Path, profile: Profile | None, order: str | None, warn: Warn, progress: Progress
 ) -> Volume:
-    """Open the files of a tape or diskette. `profile` is for a disk, `order` for a tape capture."""
     source = open_file(path, profile=profile, warn=warn)
     if isinstance(source, DiskSource):
         disk = decode_medium(

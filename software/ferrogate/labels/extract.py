@@ -1,27 +1,57 @@
 """A volume's files, listed or copied into a folder."""
 
+import datetime
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from ferrogate.common.errors import FileError
+from ferrogate.common.errors import FerrogateError, FileError
 from ferrogate.common.output import new_file
 from ferrogate.labels.names import Names, path_name
 from ferrogate.labels.records import unblock
+from ferrogate.labels.text import as_text, find_code_page
 from ferrogate.labels.volume import File, Volume
 
 Content = Callable[[File], Iterable[bytes]]
 
 
-def as_recorded(file: File) -> Iterator[bytes]:
+@dataclass(frozen=True)
+class ListedFile:
+    name: str  # as in the label, so it may be unsafe in a path or on a terminal
+    path: str  # the safe name that it is extracted under
+    size: int
+    damaged: bool
+    created: datetime.date | None
+    format: str
+    record_length: int  # 0 if unknown, as is `block_length`
+    block_length: int
+    remarks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Listing:
+    volume: str | None  # None without a volume label
+    owner: str
+    labels: str  # which kind of labels it has, in words
+    files: tuple[ListedFile, ...]
+    remarks: tuple[str, ...]  # on damage that belongs to no single file
+
+    @property
+    def damaged(self) -> bool:
+        return bool(self.remarks) or any(file.damaged for file in self.files)
+
+
+def _as_recorded(file: File) -> Iterator[bytes]:
     return file.blocks
 
 
-def as_records(file: File) -> Iterator[bytes]:
+def _as_records(file: File) -> Iterator[bytes]:
     """The file's records joined together, without their length fields or any padding."""
     return (data for data, _ in unblock(file.blocks, file.format, file.faults.add))
 
 
-def with_record_length(content: Content, record_length: int) -> Content:
+def _with_record_length(content: Content, record_length: int) -> Content:
     """`content`, taking a file to have fixed records if no label says where its records end."""
 
     def fixed(file: File) -> Iterable[bytes]:
@@ -31,29 +61,51 @@ def with_record_length(content: Content, record_length: int) -> Content:
     return fixed
 
 
-def list_files(volume: Volume) -> Iterator[tuple[File, str]]:
-    """Each file, read to its end, with the name that `extract_files` gives it."""
-    for file, name in _named(volume):
-        file.finish()
-        yield file, name
+def content_for(
+    *, text: bool, unblocked: bool, code_page: str | None, record_length: int | None
+) -> Content:
+    """What to make of each file's blocks."""
+    if code_page and not text:
+        raise FerrogateError("a code page is only for text")
+    if record_length is not None and (record_length < 2 or not (text or unblocked)):
+        raise FerrogateError("a record length must be 2 or more, and needs text or unblocking")
+    content: Content = _as_records if unblocked else _as_recorded
+    if text:
+        try:
+            content = partial(as_text, code_page=code_page and find_code_page(code_page))
+        except ValueError as error:
+            raise FerrogateError(str(error)) from error
+    return _with_record_length(content, record_length) if record_length else content
 
 
-def extract_files(
-    volume: Volume, folder: Path, source: Path, content: Content, *, force: bool = False
-) -> Iterator[tuple[File, str]]:
-    """Write each file into `folder` and yield it as `list_files` does. `source` is protected."""
+def list_volume(volume: Volume) -> Listing:
+    """Read each file to its end. It is listed under the name that `extract_volume` gives it."""
+    return _listing(volume, lambda file, _: file.finish())
+
+
+def extract_volume(volume: Volume, folder: Path, content: Content, *, force: bool) -> Listing:
+    """Write each file into `folder`."""
     if folder.exists() and not folder.is_dir():
         raise FileError(f"{folder} is a file; name a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    for file, name in _named(volume):
-        path = folder / name
-        if path.exists() and path.samefile(source):
-            raise FileError(f"{path} would replace the medium itself; name another folder")
-        with new_file(path, force=force) as output:
+
+    def save(file: File, name: str) -> None:
+        with new_file(folder / name, force=force) as output:
             output.writelines(content(file))
-        yield file, name
+
+    return _listing(volume, save)
 
 
-def _named(volume: Volume) -> Iterator[tuple[File, str]]:
-    names = Names()
-    return ((file, names.claim(path_name(file.name))) for file in volume.files)
+def _listing(volume: Volume, read: Callable[[File, str], None]) -> Listing:
+    names, files = Names(), []
+    for file in volume.files:
+        read(file, path := names.claim(path_name(file.name)))
+        layout = file.format
+        files.append(
+            ListedFile(
+                *(file.name, path, file.size, bool(file.faults), file.created),
+                *(layout.name, layout.record_length, layout.block_length, tuple(file.remarks())),
+            )
+        )
+    remarks = (str(volume.faults),) if volume.faults else ()
+    return Listing(volume.name, volume.owner, volume.labels, tuple(files), remarks)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from ferrogate.labels.fields import ASCII, EBCDIC
 from ferrogate.labels.records import RecordFormat
 
+LABEL_NAMES: dict[str | None, str] = {ASCII: "ASCII labels", EBCDIC: "EBCDIC labels"}
+
 _MOST_NAMED = 3
 
 
@@ -64,6 +66,4 @@ class Volume:
 
     @property
     def labels(self) -> str:
-        if self.dos11:
-            return "DOS-11 headers"
-        return {ASCII: "ASCII labels", EBCDIC: "EBCDIC labels", None: "no labels"}[self.code]
+        return "DOS-11 headers" if self.dos11 else LABEL_NAMES.get(self.code, "no labels")

@@ -10,6 +10,7 @@ from typing import Any, Self
 from amaranth.lib import data
 
 from ferrogate.common.errors import DeviceError
+from ferrogate.common.interrupt import uninterrupted
 from ferrogate.link.frames import Deframer, frame, pack, unpack
 from ferrogate.link.inbound import CountedStream, OffsetStream
 from ferrogate.link.transport import Transport
@@ -81,7 +82,7 @@ class Link:
 
     def __exit__(self, *_: object) -> None:
         """Stop the drive. A board that cannot be reached does so by itself."""
-        with suppress(DeviceError):
+        with uninterrupted(), suppress(DeviceError):
             self._reset_device()
 
     @property

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ferrogate.common.errors import DeviceError
+from ferrogate.common.interrupt import uninterrupted
 from ferrogate.link.client import Link
 from ferrogate.sim import serial_line
 from ferrogate.sim.harness import Harness
@@ -91,6 +92,7 @@ class Bench:
         while self.now() < end:
             self._run_slice()
 
+    @uninterrupted()  # Ctrl-C is for the host, which then needs the drive's model to be whole
     def _run_slice(self) -> None:
         harness = self.harness
         end = harness.cycle + self._slice_cycles

@@ -24,6 +24,10 @@ class Simulation:
     seed: int = 0
     vcd: Path | None = None
 
+    # The medium of a drive that may write.
+    blank_rpm: int | None = None  # None is the profile's speed, or else 300
+    reel_feet: float | None = 2400  # None puts the EOT marker just after the recording
+
     # A tape drive as it really is, whatever the controller is told.
     drive: str | None = None  # a profile
     ips: float | None = None

@@ -237,7 +237,7 @@ def test_odd_names_stay_in_the_folder_and_off_the_terminal(cli):
 
 def test_existing_files_are_kept(cli):
     write_tape("ONE", TAPE)
-    assert "medium itself" in cli("extract", "ONE", ".", "--force", status=1).stderr
+    assert "an input is never replaced" in cli("extract", "ONE", ".", "--force", status=1).stderr
     cli("extract", "ONE", "out")
     Path("out/ONE").write_bytes(b"mine")
     assert "--force" in cli("extract", "ONE", "out", status=1).stderr

@@ -28,6 +28,9 @@ class Sampler(FluxOnlyDrive):
         self.position = position
         return self.sense()
 
+    def stop(self):
+        pass
+
     def capture(self, position, index_pulses):
         self.seek(position or self.position)
         start, index, times = 0, [], []

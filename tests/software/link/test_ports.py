@@ -14,7 +14,7 @@ import pytest
 from ferrogate.common.errors import DeviceError
 from ferrogate.floppy.jobs.reader import DiskReader
 from ferrogate.floppy.sim.drive import FloppyDriveModel, simulated_device
-from ferrogate.jobs.devices import open_floppy
+from ferrogate.jobs.devices import connect_floppy
 from ferrogate.link import ports
 from ferrogate.link.transport import SerialTransport
 from ferrogate.sim.bench import Bench
@@ -64,13 +64,13 @@ def test_a_board_is_found_and_a_disk_is_read(monkeypatch):
     with board() as (name, _):
         listed(monkeypatch, (name, 0x0403, 0x6010, "iCEBreaker"))
         reader = DiskReader(profile=PROFILE, double_step=False)
-        with open_floppy(None, OPTIONS) as drive:
+        with connect_floppy(None, OPTIONS) as drive:
             reader.read(drive)
     assert content(reader.disk()) == content(sectors())
 
 
 def test_a_board_that_is_unplugged_is_named():
-    with board() as (name, unplug), open_floppy(f"{name}@115200", OPTIONS) as drive:
+    with board() as (name, unplug), connect_floppy(f"{name}@115200", OPTIONS) as drive:
         with pytest.raises(DeviceError, match="has gone"):
             DiskReader(profile=PROFILE, double_step=False).read(drive, after_cylinder=unplug)
 

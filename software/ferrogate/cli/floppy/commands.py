@@ -1,6 +1,6 @@
 """`ferrogate floppy`."""
 
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,18 @@ from ferrogate.cli import common, devices
 from ferrogate.cli.floppy import disks
 from ferrogate.cli.floppy.drives import drive_options
 from ferrogate.common.wording import counted
-from ferrogate.floppy.drives.drive import DriveOptions, Effort
-from ferrogate.floppy.jobs.read import image_disk
+from ferrogate.floppy.drives.drive import Effort
+from ferrogate.floppy.jobs.read import check_image
 from ferrogate.floppy.jobs.save import save_bad_readings
-from ferrogate.floppy.jobs.write import medium_rpm, medium_to_write, write_disk
+from ferrogate.floppy.jobs.unit import RANGES, VerifyError
+from ferrogate.floppy.jobs.write import medium_rpm, medium_to_write
 from ferrogate.floppy.layout.image import blank_disk
 from ferrogate.floppy.media.disk import Disk
 from ferrogate.floppy.media.flux import FluxDisk
 from ferrogate.floppy.media.profile import Profile
-from ferrogate.floppy.media.selection import Selection, spell_tracks
-from ferrogate.jobs.devices import describe_floppy, open_floppy
+from ferrogate.floppy.media.selection import Selection
 from ferrogate.jobs.files import open_disk_file
-
-_NOTHING_WRITTEN = "see that the adapter's WRITE jumper is in, or use another disk"
+from ferrogate.jobs.units import open_floppy
 
 
 def _cylinders(context: click.Context, option: click.Parameter, text: str | None) -> list[int]:
@@ -67,7 +66,7 @@ def command() -> None:
 )
 @click.option(
     "--revolutions",
-    type=click.IntRange(1, 14),
+    type=click.IntRange(*RANGES["revolutions"]),
     default=2,
     show_default=True,
     help="Save this many revolutions of each track when flux is saved.",
@@ -93,7 +92,8 @@ def command() -> None:
 def read(
     out: Path,
     device: str | None,
-    options: DriveOptions,
+    profile: Profile | None,
+    options: dict[str, Any],
     bad_readings: Path | None,
     sim: tuple[str, ...],
     vcd: Path | None,
@@ -101,19 +101,10 @@ def read(
 ) -> None:
     """Read a disk into OUT: .img, .imd, .dsk, .d88, .dmk, or flux as .scp, .hfe or .zip."""
     simulation = devices.simulation(device, sim, vcd, force=reading["force"])
-    provenance = describe_floppy(device, options, reading["profile"])
-    connect = partial(
-        open_floppy,
-        device,
-        options,
-        profile=reading["profile"],
-        simulation=simulation,
-        warn=common.warn,
-    )
-    with common.progress("Reading") as progress:
-        disk = image_disk(
-            connect, out, provenance=provenance, warn=common.warn, progress=progress, **reading
-        )
+    check_image(out, reading["flux"], resume=reading["resume"], force=reading["force"])
+    opened = open_floppy(device, profile=profile, sim=simulation, warn=common.warn, **options)
+    with opened as drive, common.progress("Reading") as progress:
+        disk = drive.save(out, progress=progress, **reading)
     if bad_readings:
         save_bad_readings(disk, bad_readings)
     disks.show_disk(disk)
@@ -186,29 +177,28 @@ def _write(
     profile: Profile | None,
     *,
     device: str | None,
-    options: DriveOptions,
+    options: dict[str, Any],
     sim: tuple[str, ...],
     vcd: Path | None,
     verify: bool,
     **how: Any,
 ) -> None:
     simulation = devices.simulation(device, sim, vcd)
-    connection = open_floppy(
-        device,
-        options,
-        profile=profile,
-        blank_rpm=medium_rpm(medium, profile),
-        simulation=simulation,
-        warn=common.warn,
+    simulation = replace(simulation, blank_rpm=medium_rpm(medium, profile))
+    opened = open_floppy(
+        device, writable=True, profile=profile, sim=simulation, warn=common.warn, **options
     )
-    with connection as drive, common.progress("Writing") as progress:
-        summary = write_disk(
-            drive, medium, profile, verify=verify, warn=common.warn, progress=progress, **how
-        )
-    count, failed = len(summary.written), summary.failed
-    verified = f", {count - len(failed)} verified" if verify else ""
+    try:
+        with opened as drive, common.progress("Writing") as progress:
+            count = drive.write(medium, verify=verify, progress=progress, **how)
+    except VerifyError as error:
+        _show_written(len(error.summary.written), len(error.summary.failed), verify=True)
+        common.warn(str(error))
+        common.exit_if_lost(True)
+    else:
+        _show_written(count, 0, verify=verify)
+
+
+def _show_written(count: int, failed: int, *, verify: bool) -> None:
+    verified = f", {count - failed} verified" if verify else ""
     click.echo(f"{counted(count, 'track')} written{verified}")
-    if failed:
-        fix = "use another disk" if len(failed) < count else _NOTHING_WRITTEN
-        common.warn(f"{spell_tracks(failed)} did not read back as written; {fix}")
-    common.exit_if_lost(bool(failed))

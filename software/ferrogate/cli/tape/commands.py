@@ -10,24 +10,26 @@ from ferrogate.cli.tape import reels
 from ferrogate.cli.tape.drives import Target, drive_options
 from ferrogate.common.wording import counted
 from ferrogate.jobs.convert import read_tape
-from ferrogate.tape.drives.drive import REEL_INCHES
+from ferrogate.jobs.units import DECODERS
 from ferrogate.tape.drives.profile import DriveOptions
-from ferrogate.tape.jobs import move
-from ferrogate.tape.jobs.journal import spooled
-from ferrogate.tape.jobs.read import ReadPlan, check_image, image_tape
-from ferrogate.tape.jobs.write import (
-    BadBlocks,
-    erase_tape,
-    plan_write,
-    write_tape,
-    write_test_pattern,
-)
+from ferrogate.tape.jobs.read import ReadPlan, check_image
+from ferrogate.tape.jobs.unit import RANGES
+from ferrogate.tape.jobs.write import BadBlocks
+
+_STATUS_LINES = {
+    "online": "on line",
+    "bot": "at BOT",
+    "eot": "past EOT",
+    "file_protect": "write protected",
+    "nrzi": "800 cpi",
+    "at_high_speed": "high speed",
+}
 
 _blank_option = click.option(
     "--blank",
     "blank_feet",
     metavar="FEET",
-    type=common.Measure(1.5, 150),
+    type=common.Measure(*RANGES["blank_feet"]),
     default=DriveOptions.blank_feet,
     show_default=True,
     help="Treat this much blank tape as the end of the data.",
@@ -42,7 +44,8 @@ _density_option = click.option(
 _here_option = click.option(
     "--here", is_flag=True, help="Start at the tape's current position, not at BOT."
 )
-_FEET = common.Measure(0.01, REEL_INCHES / 12)
+_FEET = common.Measure(*RANGES["feet"])
+_LONGEST_REEL = RANGES["feet"][1]
 
 
 @click.group("tape")
@@ -58,14 +61,14 @@ def command() -> None:
 @click.option("--files", type=click.IntRange(1), metavar="N", help="Stop at the Nth tape mark.")
 @click.option(
     "--retries",
-    type=click.IntRange(0, 99),
+    type=click.IntRange(*RANGES["retries"]),
     default=0,
     metavar="N",
     help="Reread a bad block backward and forward up to N times. This wears the tape.",
 )
 @click.option(
     "--decoder",
-    type=click.Choice(["drive", "gateware"]),
+    type=click.Choice(DECODERS),
     help="Pertec: which decoder to use; gateware needs the probe.  [default: drive]",
 )
 @_density_option
@@ -86,25 +89,14 @@ def read(
     if plan.resume and plan.here:
         raise click.UsageError("--resume counts the records from BOT; leave out --here")
     check_image(out, plan, force=force)
-    probe = decoder == "gateware"
-    opened = target.open(force=force, blank_feet=blank_feet, density=density, probe=probe)
+    opened = target.open(force=force, blank_feet=blank_feet, density=density, decoder=decoder)
     with opened as drive, common.progress("Reading") as progress:
-        if decoder == "drive":
-            drive.require_formatter()
-        reel = image_tape(
-            drive,
-            out,
-            plan,
-            device=target.device,
-            force=force,
-            warn=common.warn,
-            progress=progress,
-        )
-    click.echo(reels.summary(reel.summary))
-    if reel.faults:
-        faults = (f"{track} ({counted(n, 'block')})" for track, n in reel.faults.most_common())
+        reel = drive.save(out, force=force, progress=progress, **chosen)
+    click.echo(reels.summary(reel))
+    if failing := reel.failing_tracks.most_common():
+        faults = (f"{track} ({counted(n, 'block')})" for track, n in failing)
         click.echo(f"failing tracks: {', '.join(faults)}")
-    common.exit_if_lost(reel.summary.lost > 0)
+    common.exit_if_lost(reel.lost > 0)
 
 
 @command.command()
@@ -119,7 +111,7 @@ def read(
 )
 @click.option(
     "--rewrites",
-    type=click.IntRange(0, 7),
+    type=click.IntRange(*RANGES["rewrites"]),
     default=DriveOptions.rewrites,
     show_default=True,
     help="How many times to erase a record that fails to verify, and write it further on.",
@@ -143,25 +135,17 @@ def write(
     source: Path, target: Target, bad_blocks: str, here: bool, reel: float, **chosen: Any
 ) -> None:
     """Write the blocks and tape marks of IN, and verify them."""
-    policy = BadBlocks(bad_blocks)
-    with spooled(read_tape([source], warn=common.warn)) as records:
-        planned = plan_write(records, policy)
-        opened = target.open(writing=True, reel_inches=12 * reel, **chosen)
-        with opened as drive, common.progress("Writing") as progress:
-            done = write_tape(
-                drive,
-                records,
-                planned,
-                bad_blocks=policy,
-                here=here,
-                warn=common.warn,
-                progress=progress,
-            )
+    records = read_tape([source], warn=common.warn)
+    opened = target.open(writable=True, reel_feet=reel, **chosen)
+    with opened as drive, common.progress("Writing") as progress:
+        done = drive.write(records, here=here, bad_blocks=bad_blocks, progress=progress)
     click.echo(
         f"wrote {done}" + (f", with {counted(done.rewrites, 'rewrite')}" * bool(done.rewrites))
     )
     if done.flagged:
-        fate = "left out" if policy is BadBlocks.SKIP else "written with valid checks, as if good"
+        fate = (
+            "left out" if bad_blocks == BadBlocks.SKIP else "written with valid checks, as if good"
+        )
         common.warn(f"{counted(done.flagged, 'flagged block')} {fate}")
     common.exit_if_lost(done.flagged > 0)
 
@@ -214,8 +198,9 @@ def skip(
     if bool(blocks) + bool(files) + end != 1 or (end and reverse):
         raise click.UsageError("give one of --blocks, --files and --end; --end goes forward only")
     with target.open(blank_feet=blank_feet) as drive:
-        moved = move.skip(drive, blocks=blocks, files=files, reverse=reverse)
-    click.echo(moved)
+        passed = drive.skip(blocks=blocks, files=files, end=end, reverse=reverse)
+    noun = "block" if blocks else "tape mark" if files else "record"
+    click.echo(f"passed {counted(passed, noun)}")
 
 
 @command.command()
@@ -227,10 +212,10 @@ def erase(target: Target, feet: float | None, to_end: bool, here: bool) -> None:
     """Erase a stretch of tape."""
     if bool(feet) == to_end:
         raise click.UsageError("give one of --feet and --to-end")
-    with target.open(writing=True, reel_inches=REEL_INCHES if feet else None) as drive:
-        inches = erase_tape(drive, 12 * feet if feet else REEL_INCHES, here=here)
-        where = ", up to the EOT marker" if drive.sense().eot else ""
-    click.echo(f"erased {inches / 12:.1f} ft{where}")
+    with target.open(writable=True, reel_feet=_LONGEST_REEL if feet else None) as drive:
+        erased = drive.erase(feet or _LONGEST_REEL, here=here)
+        where = ", up to the EOT marker" if drive.status()["eot"] else ""
+    click.echo(f"erased {erased:.1f} ft{where}")
 
 
 @command.command("test-pattern")
@@ -239,9 +224,9 @@ def erase(target: Target, feet: float | None, to_end: bool, here: bool) -> None:
 @_here_option
 def test_pattern(target: Target, feet: float, here: bool) -> None:
     """Write the pattern of ISO 5652 Annex B, for measuring a drive."""
-    with target.open(writing=True, reel_inches=REEL_INCHES) as drive:
-        inches = write_test_pattern(drive, 12 * feet, here=here)
-    click.echo(f"wrote {inches / 12:.1f} ft of the test pattern")
+    with target.open(writable=True, reel_feet=_LONGEST_REEL) as drive:
+        written = drive.write_test_pattern(feet, here=here)
+    click.echo(f"wrote {written:.1f} ft of the test pattern")
 
 
 @command.command()
@@ -249,9 +234,7 @@ def test_pattern(target: Target, feet: float, here: bool) -> None:
 def status(target: Target) -> None:
     """Show the board and the drive's status lines."""
     with target.open() as drive:
-        identity, sense = drive.identity, drive.sense()
-    traits = [drive.interface] + ["probe"] * identity.has_probe
-    longest = f"writes blocks of up to {identity.buffer_size} bytes"
-    click.echo(f"board: {', '.join(traits)}, {longest if identity.can_write else 'read-only'}")
-    for name, meaning in drive.status_lines.items():
-        click.echo(f"{meaning}: {'yes' if sense[name] else 'no'}")
+        lines = drive.status()
+    click.echo(f"board: {drive}")
+    for name, is_active in lines.items():
+        click.echo(f"{_STATUS_LINES.get(name, name)}: {'yes' if is_active else 'no'}")

@@ -9,7 +9,7 @@ from ferrogate.tape.media.order import parse_order
 from ferrogate.tape.media.reel import ReelSummary
 
 
-def _checked_order(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
+def checked_order(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
     if text is None:
         return None
     try:
@@ -22,7 +22,7 @@ def _checked_order(context: click.Context, option: click.Parameter, text: str | 
 capture_options = click.option(
     "--order",
     metavar="TRACKS",
-    callback=_checked_order,
+    callback=checked_order,
     help="The ISO track in each column of a tape capture, as in 765391824, "
     "or IBM's names for seven tracks, as in BA8421C. "
     "By default the order is found from the data.",

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from ferrogate.floppy.model.clock import Clock, likely_clocks
 
 UNITS = ("a", "b", "0", "1", "2", "3")
 """What `--drive` takes: two drives on a PC cable, and four on a Shugart bus."""
+
+Pin2 = Literal["auto", "high", "low", "tg43"]
+PIN_2_LEVELS = get_args(Pin2)
 
 ATTEMPTS = 30
 """At whatever the link or a stalled host breaks off. A host may stall in every second attempt."""
@@ -40,7 +43,7 @@ class DriveOptions:
     step_ms: float = 10
     settle_ms: float = 20
     start_ms: float = 750
-    pin_2: Literal["auto", "high", "low", "tg43"] = "auto"  # high, unless a write needs it low
+    pin_2: Pin2 = "auto"  # high, unless a write needs it low
     tg43_from: int = 44
     precompensation_ns: float = 125  # for MFM; FM needs none
     fastest_rpm: float = 600  # index pulses that come faster are taken for sector holes
@@ -172,6 +175,10 @@ class FloppyDrive(Protocol):
     @abstractmethod
     def recover_from(self, error: DeviceError) -> bool:
         """Whether to repeat a write that failed with `error`. If so, the device is made ready."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Shut the write gate and stop the motor, whatever the drive is doing. It stays usable."""
 
     # The remaining methods are for `doctor`. None of them writes on the disk.
 

@@ -32,6 +32,15 @@ from ferrogate.floppy.media.selection import ALL_TRACKS, Selection
 _CHECKPOINT_SECONDS = 2.0
 
 
+def check_image(out: Path, flux: Path | None, *, resume: bool, force: bool) -> None:
+    """Fail now, before a drive is opened, if the disk could not be saved under these names."""
+    check_output(out, force=force or resume)
+    Checkpoint(out).check(may_exist=force or resume)
+    if flux:
+        flux_writer_for(flux).check_name(flux)
+        refuse_existing(flux, force=force or resume)
+
+
 def image_disk(
     connect: Callable[[], AbstractContextManager[FloppyDrive]],
     out: Path,
@@ -55,12 +64,9 @@ def image_disk(
     it is kept in the checkpoint.
     """
     checkpoint, warnings = Checkpoint(out), Warnings(warn)
-    check_output(out, force=force or resume)
-    checkpoint.check(may_exist=force or resume)
+    check_image(out, flux, resume=resume, force=force)
     flux_is_out = holds_flux(out)
     flux_outputs = [path for path in (out if flux_is_out else None, flux) if path]
-    if flux:
-        flux_writer_for(flux).check_name(flux)
     earlier = checkpoint.load(flux_outputs, force=force, warn=warn) if resume else Earlier()
     if flux:
         refuse_existing(flux, force=force or earlier.has_saved(flux))

@@ -42,6 +42,10 @@ class _Outline(NamedTuple):
     numbers: frozenset[int]
 
 
+def as_profile(profile: Profile | str | None) -> Profile | None:
+    return load_profile(profile) if isinstance(profile, str) else profile
+
+
 def match_profile(tracks: Mapping[Position, Track]) -> Profile | None:
     """The smallest built-in profile that includes every sector of these tracks, or None."""
     read = {position: track for position, track in tracks.items() if track.sectors}

@@ -45,6 +45,10 @@ class Selection:
 ALL_TRACKS = Selection()
 
 
+def as_selection(tracks: Selection | str) -> Selection:
+    return Selection.parse(tracks) if isinstance(tracks, str) else tracks
+
+
 def _numbers(ranges: str, key: str) -> tuple[int, ...]:
     numbers: set[int] = set()
     for item in ranges.split(","):

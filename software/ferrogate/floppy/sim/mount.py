@@ -45,20 +45,21 @@ def drive_with_file(
     options: DriveOptions,
     *,
     profile: Profile | None = None,
-    blank_rpm: int | None = None,
+    writing: bool = False,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> Iterator[FerrogateDrive]:
     """Simulate a drive with the disk that `read` loads from `path`. Writes are saved to `path`.
 
-    Give `blank_rpm` for writing: a file that does not exist is then a blank disk of that speed.
-    A read-only file is a write-protected disk.
+    With `writing`, a file that does not exist is a blank disk. A read-only file is a
+    write-protected disk.
     """
-    if blank_rpm:
+    if writing:
         writer_for(path)
         refuse_existing(path, force=True)
-    if blank_rpm and not path.exists():
-        disk = SimulatedDisk(None, profile, blank_rpm)
+    if writing and not path.exists():
+        rpm = simulation.blank_rpm or (profile.rpm if profile else 300)
+        disk = SimulatedDisk(None, profile, rpm)
     else:
         disk = SimulatedDisk(read(path), profile)
         disk.protected = not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)

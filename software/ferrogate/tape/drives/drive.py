@@ -54,13 +54,8 @@ class Written:
 class TapeDrive(ABC):
     """Each method leaves the tape at rest in a gap, unless it raises or is left unfinished."""
 
-    status_lines: ClassVar[Mapping[str, str]] = {
-        "ready": "ready",
-        "bot": "at BOT",
-        "eot": "past EOT",
-        "file_protect": "write protected",
-    }
-    """The fields of `sense` that this interface has, and what each means."""
+    status_lines: ClassVar[tuple[str, ...]] = "ready", "bot", "eot", "file_protect"
+    """The fields of `sense` that this interface has."""
 
     def __init__(self, link: Link, options: DriveOptions, warn: Warn = ignore) -> None:
         self.options = options
@@ -72,6 +67,8 @@ class TapeDrive(ABC):
         """Whether the read lines changed in the last stretch of tape that was treated as blank."""
         self.halted = False
         """Whether the tape has stopped just after the last record that `read` yielded."""
+        self.found_end = False
+        """Whether the last `read` went on until there was nothing more."""
         passing = options.blank_inches / options.ips
         self._timeout = passing + 3 * options.profile.patience_seconds + _SLACK_SECONDS
 
@@ -156,6 +153,10 @@ class TapeDrive(ABC):
             pass
         return reply.sense
 
+    def stop(self) -> None:
+        """Shut the write gate and stop the tape, even within a record."""
+        self._session.reset()
+
     def is_at_bot(self) -> bool:
         return bool(self.sense().bot)
 
@@ -200,6 +201,7 @@ class TapeDrive(ABC):
         so the caller may stop there or move the tape.
         """
         foreign: list[Record] | None = []  # held back until something on the tape is decoded
+        self.found_end = False
         halts = {"halt_at_mark": stop_at_marks, "halt_if_bad": stop_if_bad}
         for reading in self._readings(reverse=reverse, **halts):
             if foreign is not None and _only_foreign(reading.reply):
@@ -217,6 +219,7 @@ class TapeDrive(ABC):
                 "the tape is not GCR, and no other decoder reads it; check --ips and --density, "
                 "and that the bitstream has 1600 and 800 cpi"
             )
+        self.found_end = True
 
     def _readings(self, *, reverse: bool, **halts: bool) -> Iterator[Reading]:
         source = _Pass(self, reverse, halts, from_bot=not reverse and self.is_at_bot())

@@ -39,6 +39,11 @@ class Session:
         self._fresh &= packed == self._settings
         self._settings = packed
 
+    def reset(self) -> None:
+        """End whatever the controller is doing, and drop the requests that it has."""
+        self._fresh = False
+        self.link.open()
+
     def ask(self, one: bytes, *, timeout: float) -> Reply:
         [(_, reply)] = self.stream([(None, one)], timeout=timeout)
         return reply

@@ -1,6 +1,6 @@
 """Writing a tape image's report, and reading back from it the statuses that an image lacks."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -19,6 +19,7 @@ class TapeReport(Report):
     def __init__(self) -> None:
         super().__init__("blocks")
         self.tape_marks = 0
+        self.failing_tracks: Counter[int] = Counter()
 
     def add_record(self, record: Record) -> None:
         if isinstance(record, Block):
@@ -27,6 +28,8 @@ class TapeReport(Report):
             entry |= {"recording": record.recording, "density": record.density}
             entry |= {"parity": record.parity} if record.parity else {}
             self.add(record, **entry)
+            if record.tracks:
+                self.failing_tracks.update(record.tracks)
         else:
             self.tape_marks += 1
 

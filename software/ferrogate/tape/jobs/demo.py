@@ -36,10 +36,11 @@ def demo_tape(folder: Path) -> TapeDemo:
     with transport_with_tape(tape) as drive:
         written = write_tape(drive, records, plan_write(records, BadBlocks.REFUSE))
         tape.flaws.append(Flaw(0, tape.length, _SCRATCHED))
-        read = image_tape(drive, image, ReadPlan(marks=2), device="simulated", force=True)
+        about = {"device": "simulated"}
+        read = image_tape(drive, image, ReadPlan(marks=2), provenance=about, force=True)
     save_tape(tape, capture)
 
     saved = as_tape(writer_for(image).read(image), image)
     identical = list(records_of(saved)) == records
-    corrected = tuple(sorted(read.faults))
-    return TapeDemo(written, _SCRATCHED, read.summary, corrected, identical, capture, image)
+    corrected = tuple(sorted(read.failing_tracks))
+    return TapeDemo(written, _SCRATCHED, read, corrected, identical, capture, image)

@@ -1,7 +1,6 @@
 """Imaging a tape in a drive."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -30,36 +29,28 @@ class ReadPlan:
     resume: bool = False  # keep what an unfinished read has left, and add the rest
 
 
-@dataclass(frozen=True)
-class ReadReel:
-    summary: ReelSummary
-    faults: Counter[int]  # for each track, the blocks in which it was corrected or at fault
-
-
-def read_records(drive: TapeDrive, plan: ReadPlan) -> Iterator[Record]:
-    if plan.here:
-        drive.require_ready()
-    else:
-        drive.rewind()
+def records_from_here(drive: TapeDrive, plan: ReadPlan) -> Iterator[Record]:
+    drive.require_ready()
     drive.select_density()
     counting = bool(plan.marks or plan.files)
     if plan.retries:
         records = read_with_retries(drive, plan.retries, stop_at_marks=counting)
     else:
         records = drive.read(stop_at_marks=counting)
-    count = files = in_a_row = 0
+    files = in_a_row = 0
     for record in records:
         yield record
-        count += 1
         files += not isinstance(record, Block)
         in_a_row = 0 if isinstance(record, Block) else in_a_row + 1
         if files == plan.files or in_a_row == plan.marks:
             return
-    if not count:
-        cause = "the tape is blank, or the drive gives no signal"
-        if drive.toggled:
-            cause = f"there is a signal but no record at {drive.options.ips:g} in/s; check --ips"
-        raise DeviceError(f"{cause}; `ferrogate doctor` can tell more")
+
+
+def no_records(drive: TapeDrive) -> DeviceError:
+    cause = "the tape is blank, or the drive gives no signal"
+    if drive.toggled:
+        cause = f"there is a signal but no record at {drive.options.ips:g} in/s; check --ips"
+    return DeviceError(f"{cause}; `ferrogate doctor` can tell more")
 
 
 def check_image(out: Path, plan: ReadPlan, *, force: bool) -> None:
@@ -79,11 +70,11 @@ def image_tape(
     out: Path,
     plan: ReadPlan,
     *,
-    device: str | None = None,
+    provenance: Mapping[str, object] | None = None,
     force: bool = False,
     warn: Warn = ignore,
     progress: Progress = ignore,
-) -> ReadReel:
+) -> ReelSummary:
     """Read the tape into `out` and its report. After a failure, what was read is still saved.
 
     Until the read is complete, `OUT.journal` holds each record too, so that not even a kill loses
@@ -91,9 +82,8 @@ def image_tape(
     """
     check_image(out, plan, force=force)
     options = drive.options
-    faults: Counter[int] = Counter()
-    provenance: dict[str, object] = {
-        "device": device,
+    about: dict[str, object] = {
+        **(provenance or {}),
         "interface": drive.interface,
         "drive": options.profile.name,
         "ips": options.ips,
@@ -102,17 +92,16 @@ def image_tape(
     }
 
     def watched() -> Iterator[Record]:
-        done = 0
-        for record in read_records(drive, plan):
+        if not plan.here:
+            drive.rewind()
+        done, record = 0, None
+        for record in records_from_here(drive, plan):
             yield record
             if isinstance(record, Block):
                 done += len(record.data)
                 progress(done, None)
-
-    def tallied(records: Iterable[Record]) -> Iterator[Record]:
-        for record in records:
-            faults.update(record.tracks if isinstance(record, Block) else ())
-            yield record
+        if record is None:
+            raise no_records(drive)
 
     tape, journal = watched(), journal_path(out)
     kept = recover_journal(out, warn) if plan.resume else 0
@@ -122,12 +111,7 @@ def image_tape(
         fresh = afterwards(fresh, journal, skip=kept)
     records = chain(islice(read_journal(journal), kept), fresh)
     summary = save_reel(
-        tallied(records),
-        out,
-        provenance,
-        force=force or plan.resume,
-        warn=warn,
-        warnings=drive.warnings,
+        records, out, about, force=force or plan.resume, warn=warn, warnings=drive.warnings
     )
     journal.unlink(missing_ok=True)
-    return ReadReel(summary, faults)
+    return summary

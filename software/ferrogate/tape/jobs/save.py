@@ -67,7 +67,7 @@ def save_reel(
         except _KeepOlder:
             warn(f"{out} is unchanged; what was read is in {saved}")
         complete = not failure and not (isinstance(records, Reel) and records.broke_off())
-        summary = ReelSummary(report.counts, report.tape_marks, complete)
+        summary = ReelSummary(report.counts, report.tape_marks, complete, report.failing_tracks)
         if isinstance(records, ImageReel) and not failure:
             for left_out in records.left_out():
                 report.add_left_out(left_out)

@@ -75,6 +75,8 @@ class ReelSummary:
     counts: Counter[Status]
     tape_marks: int
     complete: bool = True  # false if the input was cut short
+    # For each ISO track, the blocks in which it was corrected or at fault.
+    failing_tracks: Counter[int] = field(default_factory=Counter, compare=False)
 
     @property
     def lost(self) -> int:

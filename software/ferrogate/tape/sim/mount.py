@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ferrogate.common.callbacks import Warn, ignore
-from ferrogate.common.errors import DeviceError, FerrogateError
+from ferrogate.common.errors import FerrogateError
 from ferrogate.common.output import new_file
 from ferrogate.link.client import Link
 from ferrogate.sim.bench import simulate
@@ -73,17 +73,17 @@ def simulated_drive(
     options: DriveOptions,
     *,
     writing: bool = False,
-    reel_inches: float | None = None,
     simulation: Simulation = POLITE,
     warn: Warn = ignore,
 ) -> Iterator[Link]:
     """Yield the link to a simulated drive that is loaded with `read(path)`.
 
     The drive is as `simulation` describes it, and otherwise as the profile in `options` does.
-    The EOT marker is at `reel_inches`, or else just after the recording. With `writing`, the file
-    need not exist. It is saved at the end, up to where writing stopped, unless the run was
-    interrupted. A read-only file is a reel with no write ring.
+    For reading, the EOT marker is just after the recording. With `writing`, the file need not
+    exist. It is saved at the end, up to where writing stopped, unless the run was interrupted. A
+    read-only file is a reel with no write ring.
     """
+    reel_inches = 12 * simulation.reel_feet if writing and simulation.reel_feet else None
     if writing:
         check_output(path, force=True)
     blank = (writing and not path.exists()) or (path.is_file() and not path.stat().st_size)
@@ -123,7 +123,7 @@ def simulated_drive(
     try:
         with simulate(design, model, simulation=simulation) as link:
             yield link
-    except DeviceError:
+    except Exception:
         _save(model, path)
         raise
     _save(model, path)

@@ -36,6 +36,9 @@ class FerrogateDrive(Controller, FloppyDrive):
             and error.failure in (Failure.UNDERRUN, Failure.NOT_ARMED)
         )
 
+    def stop(self) -> None:
+        self._reset()
+
     def self_test(self) -> Iterator[Finding]:
         """Feed the modulator to the demodulator. Zeros at 500 kbit/s are the densest flux."""
         if not self.link.identity.can_write:

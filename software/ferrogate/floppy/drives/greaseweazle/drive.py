@@ -62,7 +62,7 @@ class GreaseweazleDrive(FluxOnlyDrive):
         if selected:
             self._start()
         else:
-            self._session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
+            self.stop()
         return self._lines()
 
     def seek(self, position: Position, *, recalibrate: bool = False) -> Sense:
@@ -70,7 +70,7 @@ class GreaseweazleDrive(FluxOnlyDrive):
         if not 0 <= cylinder <= LAST_CYLINDER:
             raise FloppyError(Failure.BEYOND_TRAVEL)
         if recalibrate:  # the device forgets where the heads are when the bus changes
-            self._session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
+            self.stop()
         self._cylinder = cylinder
         self._start()
         steps = MOST_RECALIBRATION_STEPS + LAST_CYLINDER
@@ -79,7 +79,7 @@ class GreaseweazleDrive(FluxOnlyDrive):
         self._session.command(Command.HEAD, bytes([side]))
         # The device only counts its steps, so a head that has not followed them shows only here.
         if self._session.is_low(Pin.TRACK_0) not in (None, cylinder == 0):
-            self._session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
+            self.stop()
             raise FloppyError(Failure.FALSE_TRACK_0 if cylinder else Failure.NO_TRACK_0)
         time.sleep(_SIDE_SECONDS)
         return self._lines()
@@ -104,6 +104,9 @@ class GreaseweazleDrive(FluxOnlyDrive):
                 self._session.write_flux(np.diff(ticks, prepend=0))
             finally:
                 time.sleep(_ERASE_SECONDS)
+
+    def stop(self) -> None:
+        self._session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
 
     def self_test(self) -> Iterator[Finding]:
         info = self._session.info

@@ -1,10 +1,10 @@
 """A drive with its own formatter, on the Pertec formatted interface."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import repeat
-from typing import Any, ClassVar
+from typing import Any
 
 from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.errors import DeviceError
@@ -44,14 +44,7 @@ def _command(code: Code, **fields: Any) -> bytes:
 
 
 class PertecDrive(TapeDrive):
-    status_lines: ClassVar[Mapping[str, str]] = {
-        "online": "on line",
-        **TapeDrive.status_lines,
-        "rewinding": "rewinding",
-        "nrzi": "800 cpi",
-        "at_high_speed": "high speed",
-        "fault": "fault",
-    }
+    status_lines = "online", *TapeDrive.status_lines, "rewinding", "nrzi", "at_high_speed", "fault"
 
     def __init__(self, link: Link, options: DriveOptions, warn: Warn = ignore) -> None:
         profile, density = options.profile, options.density
@@ -70,6 +63,7 @@ class PertecDrive(TapeDrive):
         check_speed(link.identity, options.ips, decoding=options.probe)
         super().__init__(link, options, warn)
         self._density = profile.densities[density] if density else Code()
+        self._has_density = False
         self._settings = pertec_settings(self.identity.clock_frequency, options, self._density)
         self._session.configure(PertecSettings, self._settings)
 
@@ -93,9 +87,12 @@ class PertecDrive(TapeDrive):
                 "check the manual, and describe the drive with --drive"
             )
         if self.options.density and not self.require_ready().bot:
+            if self._has_density:
+                return
             raise DeviceError("a density can be selected only at BOT; rewind first")
         if self._density.intersection(COMMAND_LINES):
             self._do(_command(self._density), allowed=(Result.NO_DATA_PHASE,))
+        self._has_density = True
 
     def skip_files(self, count: int, *, reverse: bool = False) -> int:
         if self.options.probe:

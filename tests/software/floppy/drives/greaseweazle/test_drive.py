@@ -20,7 +20,7 @@ from ferrogate.floppy.layout.profiles import load_profile
 from ferrogate.floppy.media.selection import Selection
 from ferrogate.floppy.sim.disk import SimulatedDisk
 from ferrogate.floppy.sim.mechanism import EIGHT_INCH, HIGH_DENSITY, Fault, Mechanism
-from ferrogate.jobs.devices import open_floppy
+from ferrogate.jobs.devices import connect_floppy
 from tests.software.containers import open_medium
 from tests.software.floppy.drives.greaseweazle import mock
 from tests.software.floppy.drives.greaseweazle.mock import Greaseweazle
@@ -280,10 +280,10 @@ def test_it_is_found_unaided(cli, monkeypatch, identity, given):
 
 def test_none_or_several(monkeypatch):
     listed(monkeypatch)
-    with pytest.raises(DeviceError, match="no Greaseweazle"), open_floppy("gw", DriveOptions()):
+    with pytest.raises(DeviceError, match="no Greaseweazle"), connect_floppy("gw", DriveOptions()):
         pass
     listed(monkeypatch, ("one", 0x1209, 0x4D69, None), ("two", 0x1209, 0x4D69, None))
-    with pytest.raises(DeviceError, match="gw:one or gw:two"), open_floppy(None, DriveOptions()):
+    with pytest.raises(DeviceError, match="gw:one or gw:two"), connect_floppy(None, DriveOptions()):
         pass
 
 
