@@ -32,7 +32,7 @@ from ferrogate.report.provenance import recorded_provenance
 from ferrogate.report.tape import TapeTrace
 from ferrogate.tape.conformance.judge import TapeJudge
 from ferrogate.tape.decode.capture import DecodedCapture
-from ferrogate.tape.decode.reel import Tape, as_tape
+from ferrogate.tape.decode.reel import Tape, all_broke_off, as_tape
 from ferrogate.tape.media.reel import Block, Record, Reel
 
 
@@ -132,4 +132,5 @@ def _tape_page(tape: Tape, ips: float | None, seven_bit: bool) -> Page:
 
     listing = Listing(tape_labels.read_volume(traced(judge.records)))
     summary = f"{tally(trace.counts, 'block')}; {counted(trace.tape_marks, 'tape mark')}"
-    return Page(summary, bool(troubles), list(trace.figures()), listing, judge.finish(), troubles)
+    lost = bool(troubles) or all_broke_off([tape])
+    return Page(summary, lost, list(trace.figures()), listing, judge.finish(), troubles)

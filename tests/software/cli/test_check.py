@@ -69,3 +69,11 @@ def test_a_real_disk_keeps_the_timing_and_the_gaps_but_has_no_fm_track(cli, samp
     _, verdicts = check(cli, samples / "floppy" / "mfm-16x256.scp", status=3)
     assert having("pass", verdicts) == {"4.1.4.2", "4.1.4.3", "4.1.5", "4.3"}
     assert having("fail", verdicts) == {"4.2", "4.4.4"}
+
+
+def test_a_capture_that_is_cut_short_in_a_gap_is_damaged(cli):
+    Path("file.txt").write_text("text")
+    cli("pack", "file.txt", "-o", "whole.tbin")
+    Path("cut.tbin").write_bytes(Path("whole.tbin").read_bytes()[:-2000])
+    cli("check", "cut.tbin", status=3)
+    assert "bad" not in cli("report", "cut.tbin", "-o", "page.html", status=3).stdout
