@@ -36,7 +36,7 @@ _CLOSE_CELLS = 1.25
 
 
 class FluxOnlyDrive(FloppyDrive):
-    """A subclass supplies `options`, `sense`, `seek`, `capture` and `write_flux`.
+    """A subclass supplies `options`, `sense`, `seek`, `capture`, `write_flux` and `stop`.
 
     A job may replace `options` between operations, to change the level of pin 2.
     """
