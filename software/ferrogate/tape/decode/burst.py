@@ -5,12 +5,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol, Self
 
-import numpy as np
-
 from ferrogate.tape.decode.signal import Real
 from ferrogate.tape.media.capture import Indices, Rows, Seconds
 from ferrogate.tape.media.reel import Block, Record
-from ferrogate_gateware.standards.nine_track import TRACKS
 
 
 class Kind(enum.StrEnum):
@@ -58,17 +55,3 @@ class Burst:
         """Whether it could be a record of another recording."""
         is_lost = isinstance(self.record, Block) and not self.record.status.trusted
         return self.could_hide_block or is_lost
-
-    def skews(self) -> Seconds:
-        """The skew of each track, at each row in which all live tracks have a transition.
-
-        The result is tracks by rows. Each value is the time since the row's first transition, or
-        NaN on a dead track.
-        """
-        most = max(map(len, self.cells))
-        live = [bit for bit, cells in enumerate(self.cells) if 2 * len(cells) > most]
-        when = np.full((TRACKS, len(self.rows) + 1), np.nan)
-        for bit in live:
-            when[bit, self.cells[bit]] = self.times[bit]
-        when = when[:, np.isfinite(when[live]).all(axis=0) & bool(live)]
-        return when - when[live].min(axis=0, initial=np.inf)

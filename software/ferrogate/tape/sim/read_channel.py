@@ -1,4 +1,4 @@
-"""What a tape drive's read electronics do to the head signals: filter, gain, crossing detection."""
+"""What a tape drive's read electronics do to the head signals: filtering and crossing detection."""
 
 import math
 
@@ -25,7 +25,7 @@ class ReadChannel:
     whole capture does, and a drive that moves backward meets them in the opposite order.
     """
 
-    def __init__(self, samples_per_cell: float, *, gain: float = 1.0) -> None:
+    def __init__(self, samples_per_cell: float) -> None:
         sigma = _FILTER_CELLS * samples_per_cell
         radius = math.ceil(2.5 * sigma)
         taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
@@ -35,7 +35,6 @@ class ReadChannel:
         stopped = np.eye(len(taps))[radius] - self._taps
         ratio = np.linalg.norm(self._taps) / max(float(np.linalg.norm(stopped)), 0.5)
         self._threshold_per_residue = _NOISE_MARGIN * math.sqrt(math.pi / 2) * float(ratio)
-        self._floor = _FLOOR / gain
         self._noise_radius = math.ceil(_NOISE_CELLS * samples_per_cell)
         self._swing = math.ceil(_SWING_CELLS * samples_per_cell)
 
@@ -57,7 +56,7 @@ class ReadChannel:
 
     def _crossings(self, signal: NDArray[np.float32]) -> Times:
         filtered = np.convolve(signal, self._taps, "same")
-        strong = np.flatnonzero(np.abs(filtered) > self._floor)
+        strong = np.flatnonzero(np.abs(filtered) > _FLOOR)
         if not len(strong):
             return np.empty(0)
         residue = np.cumsum(np.abs(signal - filtered), dtype=np.float64)

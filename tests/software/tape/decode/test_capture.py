@@ -133,8 +133,7 @@ def test_the_beginning_of_tape_is_named_and_measured(tmp_path):
     _, _, ara_id, first, mark = bursts
     assert 50 * (ara_id.end - ara_id.start) == pytest.approx(2, abs=0.002)
     assert 50 * (mark.start - first.end) == pytest.approx(0.3, abs=0.002)
-    assert first.groups().tolist() == gcr.block_groups(block(80).data).tolist()
-    assert first.skews().max() < 0.05 * first.cell
+    assert np.array_equal(np.trim_zeros(first.rows), np.trim_zeros(gcr.encode_record(block(80))))
 
 
 def test_a_block_stays_one_across_a_dropout_of_every_track():

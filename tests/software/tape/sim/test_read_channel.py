@@ -23,12 +23,11 @@ def test_one_edge_at_each_crossing(samples_per_cell, noise, error):
 
 
 def test_a_weak_signal_is_read_and_what_erasure_leaves_is_not():
-    def count(amplitude, **options):
-        return len(ReadChannel(14, **options).edges(tone(14, amplitude=0.6 * amplitude))[0])
+    def count(amplitude):
+        return len(ReadChannel(14).edges(tone(14, amplitude=0.6 * amplitude))[0])
 
     assert count(0.15) >= 399  # clause 5.6.3
     assert count(0.04) == 0  # 5.7.3
-    assert count(0.04, gain=4) >= 399
 
 
 def test_the_threshold_rises_with_noise():

@@ -20,10 +20,9 @@ from ferrogate.tape.decode.loudness import Span
 from ferrogate.tape.decode.signal import Crossings, middle
 from ferrogate.tape.media.reel import Block, Record, TapeMark
 from ferrogate.tape.model import gcr
-from ferrogate.tape.model.characters import Characters
-from ferrogate.tape.model.gcr.checks import to_characters
-from ferrogate.tape.model.gcr.decode import Verdict, read_patterns
-from ferrogate.tape.model.gcr.frame import MAJORITY, Check, Frame, find_frame
+from ferrogate.tape.model.characters import MAJORITY
+from ferrogate.tape.model.gcr.decode import Verdict
+from ferrogate.tape.model.gcr.frame import Check, Frame
 from ferrogate_gateware.standards.nine_track import TRACKS
 
 _SHORTEST_BLOCK = 195  # cells
@@ -42,10 +41,6 @@ class GcrBurst(Burst):
     @property
     def may_be_foreign(self) -> bool:
         return not self.verdict and super().may_be_foreign
-
-    def groups(self) -> Characters:
-        """The block's groups, 8 characters each, as read and before any correction."""
-        return to_characters(read_patterns(self.rows, find_frame(self.rows))[0])
 
 
 def find_id_burst(channel: Channel, stop: int) -> Iterator[GcrBurst]:

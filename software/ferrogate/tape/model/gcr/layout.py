@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ferrogate.tape.media.capture import Stretch
+from ferrogate.tape.media.capture import Rows, Stretch
 from ferrogate.tape.media.reel import Block, Record
 from ferrogate.tape.model.gcr.encode import (
-    Rows,
     ara_id_burst,
     ara_level_burst,
     encode_record,
@@ -42,17 +41,9 @@ def locate_rows(records: Iterable[Record], *, bursts: bool = True) -> Iterator[t
     yield from spaced(map(encode_record, records), end, _cells(iso.GAP_NOMINAL))
 
 
-def cell_seconds(ips: float) -> float:
-    return 1 / (ips * iso.CELLS_PER_INCH)
-
-
-def lay_out(
-    records: Iterable[Record], *, ips: float = 50.0, bursts: bool = True
-) -> Iterator[Stretch]:
+def lay_out(records: Iterable[Record], *, ips: float) -> Iterator[Stretch]:
     """A stretch for each burst and record, with a gap after it. At `ips=1` times are inches."""
-    return stretches(
-        locate_rows(records, bursts=bursts), cell_seconds(ips), _cells(iso.GAP_NOMINAL)
-    )
+    return stretches(locate_rows(records), 1 / (ips * iso.CELLS_PER_INCH), _cells(iso.GAP_NOMINAL))
 
 
 def nominal_cells(record: Record) -> int:
