@@ -7,9 +7,10 @@ import numpy as np
 from ferrogate.common.verdict import Clause, Gauge, Rule, at_most, conclude
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import gcr
+from ferrogate.tape.model.characters import MAJORITY
 from ferrogate.tape.model.gcr.checks import syndromes
 from ferrogate.tape.model.gcr.decode import AS_READ, Verdict, read_patterns
-from ferrogate.tape.model.gcr.frame import MAJORITY, Check, find_frame
+from ferrogate.tape.model.gcr.frame import Check, find_frame
 from ferrogate_gateware.standards import iso5652 as iso
 
 MOST_TRACKS_IN_ERROR = 2  # 13.1

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ferrogate.tape.decode.burst import Burst
-from ferrogate.tape.model.gcr.frame import Indices, find_frame
+from ferrogate.tape.media.capture import Indices
+from ferrogate.tape.model.gcr.frame import find_frame
 from ferrogate_gateware.standards.nine_track import TRACK_OF_BIT
 
 Values = NDArray[np.float64]

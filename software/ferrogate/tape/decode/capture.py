@@ -17,7 +17,7 @@ from ferrogate.tape.decode.recording import Section
 from ferrogate.tape.decode.registry import recordings_for
 from ferrogate.tape.decode.sections import first_section, next_section, tracks_in_use
 from ferrogate.tape.media.capture import TapeCapture
-from ferrogate.tape.media.order import name_order, reorder
+from ferrogate.tape.media.order import name_order
 from ferrogate.tape.media.reel import Block
 
 _THREADS = 2
@@ -62,8 +62,7 @@ class DecodedCapture:
 
     def for_copying(self) -> TapeCapture:
         """The samples, in track order and from BOT, with enough of them for any later recording."""
-        source, channel = self._source, self.sections[0.0].channel
-        source = reorder(source.reversed() if channel.backward else source, channel.order)
+        source = self.sections[0.0].channel.oriented(self._source)
         densest = max(each.cells_per_inch for each in recordings_for(source))
         return thin_out(source, source.sample_rate / self.ips / densest)
 

@@ -11,6 +11,7 @@ from ferrogate.tape.media.capture import TapeCapture
 from ferrogate.tape.media.order import USUAL, Order, reorder
 
 SHORTEST_RECORD = 100  # cells; anything shorter is noise
+RAN_BACKWARD = "the tape ran backward; its records are listed in order from BOT"
 
 _STRONG = 0.3  # a crossing with this share of the usual swing is certainly a transition
 _PIECE_SAMPLES = 1 << 14  # samples processed at a time, few enough to stay in the CPU cache
@@ -42,6 +43,15 @@ class Channel:
         capture = reorder(self.capture, order)
         total = tuple(order[bit] for bit in self.order)
         return replace(self, capture=capture, order=total, order_source=OrderSource.DATA)
+
+    def oriented(self, source: TapeCapture) -> TapeCapture:
+        """The file's own samples, in this channel's direction and track order."""
+        return reorder(source.reversed() if self.backward else source, self.order)
+
+    def after(self, share: float) -> Span:
+        """What is left of the `extent` after this share of it."""
+        start, stop = self.extent or (0, self.capture.length)
+        return start + int(share * (stop - start)), stop
 
     def crossings(self, span: Span, *, filtered: bool = True, tracks: int = 3) -> Crossings:
         """A burst's transitions. `filtered=False` skips the filter, unless the signal is raw."""

@@ -62,6 +62,14 @@ def _deviations(samples: Samples) -> Real:
     return np.sqrt(np.einsum("it,it->t", values, values) / len(values)).reshape(samples.shape[1:])
 
 
+def take_probes(capture: TapeCapture, extent: Span | None, most: int = _PROBES) -> list[Samples]:
+    """Up to `most` short pieces, spread evenly over `extent` or else the whole capture."""
+    first, stop = extent or (0, capture.length)
+    count = min(max((stop - first) // _PROBE_SAMPLES, 1), most)
+    starts = np.linspace(first, max(stop - _PROBE_SAMPLES, first), count).astype(int).tolist()
+    return [capture.read_columns(at, at + _PROBE_SAMPLES) for at in starts]
+
+
 def measure_levels(capture: TapeCapture, extent: Span | None = None) -> Levels | None:
     """Estimate a capture's noise, signal level and speed from probes. None if it is blank."""
     first, stop = extent or (0, capture.length)

@@ -12,10 +12,14 @@ _SAMPLED_CELLS = 100_000
 _PROBED_CELLS = 4000  # the start of a long burst is as informative as all of it
 
 
+def shares_to_search(*, thorough: bool) -> tuple[float, ...]:
+    """Where to look, as shares of the capture. A tape's start may be ruined or overwritten."""
+    return (0, 0.3, 0.6, 0.9) if thorough else (0,)
+
+
 def sample_bursts(channel: Channel, share: float) -> tuple[Channel, list[Span]]:
     """The channel set to the local speed, and the first bursts after `share` of the capture."""
-    start, stop = channel.extent or (0, channel.capture.length)
-    found = channel.bursts((start + int(share * (stop - start)), stop))
+    found = channel.bursts(channel.after(share))
     records = (span for span in found if span[1] - span[0] > SHORTEST_RECORD * channel.cell)
     spans, cells = [], 0.0
     for span in islice(records, _PROBED_BURSTS):

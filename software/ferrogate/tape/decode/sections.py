@@ -84,7 +84,7 @@ def next_section(
 ) -> Section | None:
     """The section that begins with `burst`, if another recording can read that."""
     channel, rate = current.channel, capture.sample_rate
-    capture = reorder(capture.reversed() if channel.backward else capture, channel.order)
+    capture = channel.oriented(capture)
     margin = 0.1 / current.ips
     start, stop = burst.start - margin, burst.end + _SEARCHED_INCHES / current.ips
     extent = max(round(start * rate), 0), min(round(stop * rate), capture.length)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ferrogate.tape.decode.signal import Real, smooth
-from ferrogate.tape.media.capture import Indices, Samples
+from ferrogate.tape.media.capture import FULL_SCALE, Indices, Samples
 
 _STANDS_OUT = 7.0  # times the mean magnitude nearby: 5.6 standard deviations
 _RAISED = 2.5  # a spike lasts while it is so many times that
@@ -24,7 +24,9 @@ class Spikes:
 
     def removed_from(self, samples: Samples) -> Samples:
         cleaned = samples.copy()
-        cleaned[self.instants] = (samples[self.instants] - self.heights).clip(-32767, 32767)
+        cleaned[self.instants] = (samples[self.instants] - self.heights).clip(
+            -FULL_SCALE, FULL_SCALE
+        )
         return cleaned
 
 

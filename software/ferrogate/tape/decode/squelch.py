@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ferrogate.tape.decode.loudness import Span
+from ferrogate.tape.decode.loudness import Span, take_probes
 from ferrogate.tape.decode.signal import correlation, middle, rough_cell, smooth
 from ferrogate.tape.media.capture import FULL_SCALE, Indices, Samples, TapeCapture
 
-_GLANCES, _PROBES, _PROBE_SAMPLES = 8, 192, 2048
+_FIRST_PROBES = 8  # enough to tell logic levels from analogue signals
 _BOUNCE_CELLS = 0.1  # the standard deviation of the filter that takes bounce off an edge
 _GLITCH_CELLS, _REST_CELLS = 0.4, 8  # a recording holds no level so briefly, or so long
 _FAULTS, _NEAR_RUNS = 2, 12  # chatter has so many of those this near, both before and after
@@ -24,9 +24,11 @@ _PIECE_SAMPLES = 1 << 16
 
 def squelch(capture: TapeCapture, extent: Span | None = None) -> TapeCapture:
     """The capture with each track silent where it chatters, or as it is if its gaps are quiet."""
-    if capture.volts and not _has_two_levels(np.concatenate(_probes(capture, extent, _GLANCES))):
+    if capture.volts and not _has_two_levels(
+        np.concatenate(take_probes(capture, extent, _FIRST_PROBES))
+    ):
         return capture
-    if not (probes := _probes(capture, extent, _PROBES))[0].size:
+    if not (probes := take_probes(capture, extent))[0].size:
         return capture
     highest = np.max([probe.max(axis=0) for probe in probes], axis=0)
     lowest = np.min([probe.min(axis=0) for probe in probes], axis=0)
@@ -47,13 +49,6 @@ def squelch(capture: TapeCapture, extent: Span | None = None) -> TapeCapture:
         return samples
 
     return replace(capture, window=window)
-
-
-def _probes(capture: TapeCapture, extent: Span | None, most: int) -> list[Samples]:
-    first, stop = extent or (0, capture.length)
-    count = min(max((stop - first) // _PROBE_SAMPLES, 1), most)
-    starts = np.linspace(first, max(stop - _PROBE_SAMPLES, first), count).astype(int).tolist()
-    return [capture.read_columns(at, at + _PROBE_SAMPLES) for at in starts]
 
 
 def _has_two_levels(samples: Samples) -> bool:

@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ferrogate.analysers.logic import Line, Ticks
 from ferrogate.common.errors import FileError
 from ferrogate.tape.media.capture import COLUMNS, Samples, Seconds, TapeCapture
+from ferrogate.tape.model.characters import MAJORITY
 from ferrogate.tape.model.signal import DECAY_CELLS, read_signal
 
 MOST_CELLS = 1_000_000_000  # of a tape: 9200 ft
 
-_MAJORITY = 5
 _SAMPLES_PER_CELL = 10
 _TONE_PERIODS = 12  # of two cells each; a preamble has over 30
 _SHORTEST_REST = 40  # cells
@@ -25,7 +25,7 @@ def from_edges(lines: list[Line], end: int, tick_rate: float, path: Path) -> Tap
     pulses = np.concatenate(
         [np.roll(p, first, axis=1) for p, first in zip(pairs, firsts, strict=True)]
     )
-    pulsed = sum(line.is_pulsed() for line in lines) >= _MAJORITY or _are_wide(pulses)
+    pulsed = sum(line.is_pulsed() for line in lines) >= MAJORITY or _are_wide(pulses)
     cell = _commonest(pulses.sum(axis=1)) if pulsed else _cell_of_levels(pairs)
     if end > MOST_CELLS * cell:
         raise FileError(f"{path} is longer than any reel; check its times, or export less")

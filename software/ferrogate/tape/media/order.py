@@ -1,8 +1,10 @@
 """Which line of a capture, or which wire of a drive, carries which track."""
 
 from dataclasses import replace
+from itertools import chain, permutations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ferrogate.common.errors import FerrogateError
 from ferrogate.tape.media.capture import COLUMNS, TapeCapture
@@ -39,6 +41,11 @@ def name_order(order: Order, tracks: int = TRACKS) -> str:
     if tracks == len(_SEVEN):
         return "".join(f"--{_SEVEN}"[COLUMNS.index(order[line])] for line in COLUMNS[2:])
     return "".join(str(TRACK_OF_BIT[order[line]]) for line in COLUMNS)
+
+
+def every_order() -> NDArray[np.uint8]:
+    """All 362 880 orders, one in each row."""
+    return np.fromiter(chain.from_iterable(permutations(USUAL)), np.uint8).reshape(-1, TRACKS)
 
 
 def reorder(capture: TapeCapture, order: Order) -> TapeCapture:

@@ -13,6 +13,7 @@ from ferrogate_gateware.standards.nine_track import BIT_OF_TRACK, PARITY_BIT, TR
 Characters = NDArray[np.uint16]
 
 ALL_TRACKS = (1 << TRACKS) - 1
+MAJORITY = TRACKS // 2 + 1
 
 _EVERY_CHARACTER = np.arange(1 << TRACKS, dtype=np.uint16)
 _PARITY = 1 << PARITY_BIT

@@ -9,10 +9,16 @@ import numpy as np
 from ferrogate.common.status import MOST_DOUBT, Decoder, Status
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, Record
-from ferrogate.tape.model.characters import BITS, check_sum, track_numbers, widened, with_parity
+from ferrogate.tape.model.characters import (
+    ALL_TRACKS,
+    BITS,
+    check_sum,
+    track_numbers,
+    widened,
+    with_parity,
+)
 from ferrogate.tape.model.verdict import Check, Verdict
 from ferrogate_gateware.standards import nrzi
-from ferrogate_gateware.standards.nine_track import TRACKS
 
 CHECK_STEPS = range(3, 7)  # cells; real check characters come early or late
 
@@ -143,7 +149,7 @@ def _corrections(rows: Rows, doubts: Rows) -> Iterator[_Correction]:
     faulty track may have held all of the LRC.
     """
     padded, doubts = (np.pad(each, (0, nrzi.CHECK_CELLS)) for each in (rows, doubts))
-    silent = np.uint16(~np.bitwise_or.reduce(rows) & (1 << TRACKS) - 1)
+    silent = np.uint16(~np.bitwise_or.reduce(rows) & ALL_TRACKS)
     pointers = widened(doubts | silences(padded, 1e-2), _MARGIN) | silent
     rivals = doubts | silences(padded, 1e-4)
     layouts = {

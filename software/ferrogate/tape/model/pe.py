@@ -7,6 +7,7 @@ from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, Record
 from ferrogate.tape.model.characters import (
     ALL_TRACKS,
+    MAJORITY,
     Characters,
     track_mask,
     track_numbers,
@@ -16,7 +17,6 @@ from ferrogate.tape.model.characters import (
 from ferrogate.tape.model.verdict import Check, Verdict
 from ferrogate_gateware.standards import pe
 
-_MAJORITY = 5
 _POSTAMBLE_ZEROS = range(25, 61)
 _CHECKED_ZEROS = 16  # the last ones are unreliable
 _MARGIN = 3  # characters on either side of a doubt, in which a fault may already have begun
@@ -50,9 +50,9 @@ def decode_block(characters: Characters, doubts: Characters) -> Verdict:
 
     Parity rebuilds a bit only where the other eight tracks are beyond doubt.
     """
-    clear = np.flatnonzero(np.bitwise_count(doubts ^ ALL_TRACKS) >= _MAJORITY)
+    clear = np.flatnonzero(np.bitwise_count(doubts ^ ALL_TRACKS) >= MAJORITY)
     last = int(clear[-1]) if len(clear) else -1
-    ones = np.flatnonzero(np.bitwise_count(characters & ~doubts) >= _MAJORITY)
+    ones = np.flatnonzero(np.bitwise_count(characters & ~doubts) >= MAJORITY)
     ones = ones[ones <= last - _POSTAMBLE_ZEROS.start]
     end = int(ones[-1]) if len(ones) else last + 1
     closing = slice(end, end + _CHECKED_ZEROS)

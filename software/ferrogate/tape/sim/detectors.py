@@ -59,9 +59,9 @@ def _sections(capture: TapeCapture) -> dict[float, Section]:
     half = capture.length // 2
     with suppress(FileError):
         for extent in (0, capture.length), (half, capture.length):
-            rough = rough_channel(capture, None, extent)
-            for recording in recordings_for(capture) if rough else ():
-                assert rough
+            if not (rough := rough_channel(capture, None, extent)):
+                continue
+            for recording in recordings_for(capture):
                 found = recording.find_blocks(rough, thorough=False, warn=ignore)
                 if found and not found.recording.is_read_raw:
                     break
@@ -75,7 +75,7 @@ def _peaks(section: Section, start: int, stop: int, sample_rate: float) -> list[
     from ferrogate.tape.decode.pulses.channel import PulseChannel, above
 
     recording, channel = section
-    channel = channel if isinstance(channel, PulseChannel) else PulseChannel.of(channel)
+    channel = PulseChannel.of(channel)
     scale = channel.capture.sample_rate / sample_rate
     width = recording.pulse_cells if isinstance(recording, PulseRecording) else 1
     pulses = channel.pulses((int(start * scale), int(stop * scale) + 1), width)

@@ -8,7 +8,7 @@ import pytest
 from ferrogate.common.status import Status
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import gcr
-from ferrogate.tape.model.characters import BITS, check_sum, with_parity
+from ferrogate.tape.model.characters import check_sum, track_numbers, with_parity
 from ferrogate.tape.model.gcr import checks
 from ferrogate.tape.model.gcr.decode import decode_block
 from ferrogate.tape.model.gcr.frame import Check
@@ -190,7 +190,7 @@ def test_randomly_damaged_blocks_are_right_or_flagged():
 
 
 def tracks_with_flux(rows):
-    return set(gcr.track_numbers(BITS[np.bitwise_or.reduce(rows)]))
+    return set(track_numbers(int(np.bitwise_or.reduce(rows))))
 
 
 def test_the_marks_and_bursts_have_the_figures_of_clause_12():

@@ -15,11 +15,11 @@ from ferrogate.tape.decode.gcr.search import GcrEvidence, search
 from ferrogate.tape.decode.loudness import Span
 from ferrogate.tape.decode.signal import Crossings, Real, condition, tone_cell, zero_crossings
 from ferrogate.tape.decode.spikes import find_spikes
-from ferrogate.tape.media.capture import Samples
+from ferrogate.tape.media.capture import Indices, Samples
 from ferrogate.tape.model import gcr
 from ferrogate.tape.model.characters import from_bits
 from ferrogate.tape.model.gcr.decode import AS_READ, Verdict, decode_block
-from ferrogate.tape.model.gcr.frame import Check, Indices, find_frame
+from ferrogate.tape.model.gcr.frame import Check, find_frame
 
 _MARK_1_ROW = 100  # the row at which the quick method puts the first transition of MARK 1
 _CLEAR_LEVEL = 0.3

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ferrogate.tape.media.capture import Indices
 from ferrogate.tape.model import gcr
 from ferrogate.tape.model.characters import from_bits
-from ferrogate.tape.model.gcr.frame import IS_DATA_CODE, OPENING, Check, Frame, Indices, find_frame
+from ferrogate.tape.model.gcr.frame import IS_DATA_CODE, OPENING, Check, Frame, find_frame
 from ferrogate_gateware.standards import iso5652 as iso
 
 Cells = NDArray[np.bool_]

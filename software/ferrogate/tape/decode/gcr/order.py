@@ -1,16 +1,13 @@
 """Finding the track order from the data: the ECC gives each track a different weight."""
 
-from itertools import chain, permutations
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ferrogate.tape.media.order import USUAL, Order
+from ferrogate.tape.media.order import Order, every_order
 from ferrogate.tape.model import gcr
 from ferrogate.tape.model.gcr import checks
 from ferrogate.tape.model.gcr.decode import read_patterns
 from ferrogate.tape.model.gcr.frame import find_frame
-from ferrogate_gateware.standards.nine_track import TRACKS
 
 _MOST_GROUPS = 48
 
@@ -46,7 +43,7 @@ def fitting_orders(groups: checks.Patterns) -> list[Order]:
     groups = np.unique(groups, axis=0)
     variety = np.count_nonzero(np.diff(np.sort(groups, axis=1), axis=1), axis=1)
     groups = groups[np.argsort(-variety, kind="stable")[:_MOST_GROUPS]]
-    orders = np.fromiter(chain.from_iterable(permutations(USUAL)), np.uint8).reshape(-1, TRACKS)
+    orders = every_order()
     # A group may hold an undetected error, so keep each order that fits any of the first few.
     orders = orders[np.any([_fits(orders, group) for group in groups[:4]], axis=0)]
     scores = np.sum([_fits(orders, group) for group in groups], axis=0)

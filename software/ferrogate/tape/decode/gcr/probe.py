@@ -7,27 +7,25 @@ import numpy as np
 
 from ferrogate.common.callbacks import Warn
 from ferrogate.common.errors import FileError
-from ferrogate.tape.decode.channel import Channel, OrderSource
+from ferrogate.tape.decode.channel import RAN_BACKWARD, Channel, OrderSource
 from ferrogate.tape.decode.gcr.block import Reading, read_damaged, round_cells
 from ferrogate.tape.decode.gcr.order import fits_usual_order, fitting_orders, usable_groups
 from ferrogate.tape.decode.gcr.tones import find_tones
 from ferrogate.tape.decode.loudness import Span
-from ferrogate.tape.decode.sampling import sample_bursts, start_of
+from ferrogate.tape.decode.sampling import sample_bursts, shares_to_search, start_of
 from ferrogate.tape.media.order import USUAL, name_order
 from ferrogate.tape.model.characters import BITS
 from ferrogate.tape.model.gcr.decode import decode_block, read_patterns
 from ferrogate.tape.model.gcr.frame import Check
 from ferrogate_gateware.standards.nine_track import TRACKS
 
-# Where to look, as shares of the capture's length. A tape's start may be ruined or overwritten.
-_SHARES = (0, 0.3, 0.6, 0.9)
 _ENOUGH_GROUPS = 400
 _FRAMED_TRIES = 2
 
 
 def find_blocks(rough: Channel, thorough: bool, warn: Warn) -> Channel | None:
     """See `Recording.find_blocks`. Raises FileError if several track orders fit equally well."""
-    for share in _SHARES if thorough else _SHARES[:1]:
+    for share in shares_to_search(thorough=thorough):
         at_speed, spans = sample_bursts(rough, share)
         channel = None if thorough else _choose_clean_signal(at_speed, spans)
         if not channel and (thorough or _is_framed(at_speed, spans)):
@@ -42,7 +40,7 @@ def find_blocks(rough: Channel, thorough: bool, warn: Warn) -> Channel | None:
     length = channel.capture.length
     backward = [(length - stop, length - start) for start, stop in spans]
     if ordered := _choose_order(channel.reversed(), backward, warn, fixed=order_given):
-        warn("the tape ran backward; its records are listed in order from BOT")
+        warn(RAN_BACKWARD)
         return ordered
     warn(
         "the first blocks are too damaged to show the track order; "

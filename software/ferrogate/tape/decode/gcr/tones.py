@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ferrogate.tape.decode.burst import Kind
 from ferrogate.tape.decode.channel import SHORTEST_RECORD
 from ferrogate.tape.decode.signal import Crossings, middle
+from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.model.characters import BITS
-from ferrogate.tape.model.gcr.encode import Rows
 from ferrogate_gateware.standards import iso5652 as iso
 from ferrogate_gateware.standards.nine_track import BIT_OF_TRACK
 

@@ -1,11 +1,9 @@
 """Finding the track order from the data: the CRC gives each track a different weight."""
 
-from itertools import chain, permutations
-
 import numpy as np
 
 from ferrogate.tape.media.capture import Rows
-from ferrogate.tape.media.order import USUAL, Order
+from ferrogate.tape.media.order import Order, every_order
 from ferrogate.tape.model.characters import BITS, check_sum
 from ferrogate.tape.model.nrzi import split_checks
 from ferrogate_gateware.standards import nrzi
@@ -14,7 +12,7 @@ from ferrogate_gateware.standards.nine_track import TRACKS
 
 def fitting_orders(blocks: list[Rows]) -> list[Order]:
     """The orders in which all these blocks pass the CRC. Each block leaves one order in 256."""
-    orders = np.fromiter(chain.from_iterable(permutations(USUAL)), np.uint8).reshape(-1, TRACKS)
+    orders = every_order()
     weights = (1 << np.arange(TRACKS)).astype(np.uint16)
     for data, crc, _ in filter(None, map(split_checks, blocks)):
         mask = check_sum(nrzi.CRC, np.zeros(1, np.uint16))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ferrogate.common.callbacks import Warn
-from ferrogate.tape.decode.channel import Channel, OrderSource
+from ferrogate.tape.decode.channel import RAN_BACKWARD, Channel, OrderSource
 from ferrogate.tape.decode.loudness import Span
 from ferrogate.tape.decode.nrzi.order import fitting_orders
 from ferrogate.tape.decode.pulses.burst import Reading
@@ -71,7 +71,7 @@ class _Nrzi(PulseRecording):
         if thorough and (
             found := super().find_blocks(channel.reversed(), thorough=True, warn=warn)
         ):
-            warn("the tape ran backward; its records are listed in order from BOT")
+            warn(RAN_BACKWARD)
         return found
 
 

@@ -11,14 +11,13 @@ from ferrogate.tape.decode.signal import Crossings, middle
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import pe as model
-from ferrogate.tape.model.characters import track_mask
+from ferrogate.tape.model.characters import MAJORITY, track_mask
 from ferrogate.tape.model.verdict import Check, Verdict
 from ferrogate_gateware.standards import pe
 from ferrogate_gateware.standards.nine_track import TRACKS
 
 _THRESHOLD = 0.3  # of a track's amplitude; at full density a pulse may be half as high
 _TONE_THRESHOLD = 0.4  # above the crosstalk of two neighbours
-_MAJORITY = 5
 _SURE_SHARE, _SURE_CHARACTERS = 0.75, 12
 _MOST_SKEW = 12  # cells
 _PREAMBLE_CELLS = 30, 130
@@ -45,13 +44,13 @@ def read_block(pulses: Crossings, cell: float) -> Reading | None:
     when = np.array(
         [t[at] if at > 0 else np.nan for t, (at, _) in zip(pulses.times, found, strict=True)]
     )
-    if np.isfinite(when).sum() < _MAJORITY:
+    if np.isfinite(when).sum() < MAJORITY:
         return None
     cell, centre = middle([own for at, own in found if at > 0]), np.nanmedian(when)
     is_live = np.abs(when - centre) < _MOST_SKEW * cell
     # A long run of one byte looks like a preamble too, so this must be where the signal begins.
     leads = [int(times.searchsorted(centre)) for times in pulses.times]
-    if is_live.sum() < _MAJORITY or not _PREAMBLE_CELLS[0] < middle(leads) < _PREAMBLE_CELLS[1]:
+    if is_live.sum() < MAJORITY or not _PREAMBLE_CELLS[0] < middle(leads) < _PREAMBLE_CELLS[1]:
         return None
     ends = np.cumsum([len(times) for times in pulses.times])
     ones = np.where(is_live, np.append(0, ends[:-1]) + [at for at, _ in found], -1)

@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 
 from ferrogate.tape.decode.channel import Channel
-from ferrogate.tape.decode.loudness import MOST_CELLS, Span
+from ferrogate.tape.decode.loudness import MOST_CELLS, Span, take_probes
 from ferrogate.tape.decode.pulses import detector
 from ferrogate.tape.decode.pulses.detector import WINDOW_SAMPLES
 from ferrogate.tape.decode.signal import Crossings, Real
+from ferrogate.tape.media.capture import Samples
 from ferrogate_gateware.standards.nine_track import TRACKS
 
-_PROBES, _PROBE_SAMPLES = 192, 2048
 _CHUNK_SAMPLES = 1 << 16
 _NOISE_MARGIN = 1.9  # of the usual swing in a gap, which makes about 8 standard deviations
 _FAINTEST, _LOUDEST_NOISE = 0.05, 0.35  # of the greatest swing
@@ -38,10 +38,10 @@ class PulseChannel(Channel):
 
     @classmethod
     def of(cls, channel: Channel) -> Self:
-        start, stop = channel.extent or (0, channel.capture.length)
-        count = min(max((stop - start) // _PROBE_SAMPLES, 1), _PROBES)
-        starts = np.linspace(start, max(stop - _PROBE_SAMPLES, start), count).astype(int).tolist()
-        swings = np.concatenate([_ranges(channel, at, at + _PROBE_SAMPLES) for at in starts])
+        """The channel with thresholds for its pulses, unless it has them already."""
+        if isinstance(channel, cls):
+            return channel
+        swings = np.concatenate([*map(_ranges, take_probes(channel.capture, channel.extent))])
         totals = swings.sum(axis=1)
         noise = np.median(swings[totals <= 2 * totals.min()], axis=0)
         greatest = swings.max()
@@ -56,7 +56,7 @@ class PulseChannel(Channel):
         """Where any track has a signal. Silence of up to `bridge` cells does not end a span."""
         first = last = None
         for at in range(start, stop, _CHUNK_SAMPLES):
-            swings = _ranges(self, at, min(at + _CHUNK_SAMPLES, stop))
+            swings = _ranges(self.capture.read_columns(at, min(at + _CHUNK_SAMPLES, stop)))
             loud = at + WINDOW_SAMPLES * np.flatnonzero((swings > self.thresholds).any(axis=1))
             gaps = np.flatnonzero(np.diff(loud) > bridge * self.cell) + 1
             for run in np.split(loud, gaps) if len(loud) else ():
@@ -96,9 +96,8 @@ class PulseChannel(Channel):
             yield np.maximum(own, floor * own.max())
 
 
-def _ranges(channel: Channel, start: int, stop: int) -> Real:
-    samples = np.ascontiguousarray(channel.capture.read_columns(start, stop))
-    return detector.ranges(samples).astype(np.float64)
+def _ranges(samples: Samples) -> Real:
+    return detector.ranges(np.ascontiguousarray(samples)).astype(np.float64)
 
 
 def amplitudes_of(pulses: Crossings) -> Real:

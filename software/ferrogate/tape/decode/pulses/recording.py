@@ -10,7 +10,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ferrogate.tape.decode.channel import Channel
 from ferrogate.tape.decode.loudness import Span
 from ferrogate.tape.decode.pulses.burst import PulseBurst, Reading, as_burst
 from ferrogate.tape.decode.recording import Recording, Section
+from ferrogate.tape.decode.sampling import shares_to_search
 from ferrogate.tape.decode.signal import Crossings
 from ferrogate.tape.media.capture import Rows, Stretch
 from ferrogate.tape.media.reel import Record
@@ -28,8 +29,6 @@ from ferrogate.tape.model.layout import spaced, stretches
 if TYPE_CHECKING:
     from ferrogate.tape.decode.pulses.channel import PulseChannel
 
-# Where to look, as shares of the capture's length. A tape's start may be ruined or overwritten.
-_SHARES = (0, 0.3, 0.6, 0.9)
 _PROBED_SPANS = 12
 _PROBED_CELLS = 100_000
 _PROBE_BRIDGE_CELLS = 60
@@ -89,7 +88,7 @@ class PulseRecording(Recording):
 
     def find_blocks(self, channel: Channel, *, thorough: bool, warn: Warn) -> Section | None:
         rough = _pulsed(channel)
-        for share in _SHARES if thorough else _SHARES[:1]:
+        for share in shares_to_search(thorough=thorough):
             spans = _probed_spans(rough, share)
             for trial, reading in self._trials(rough, spans):
                 if reading.is_framed and (thorough or reading.is_trusted):
@@ -133,21 +132,17 @@ class PulseRecording(Recording):
             return Section(self, channel)
         measured = samples_per_inch / channel.cell / cells_per_character
         nearest = min(self.densities, key=lambda density: abs(math.log(density / measured)))
-        return Section(self.at(nearest), channel)
-
-    def at(self, density: int) -> Self:
-        return type(self)(density)
+        return Section(type(self)(nearest), channel)
 
 
 def _pulsed(channel: Channel) -> PulseChannel:
     from ferrogate.tape.decode.pulses.channel import PulseChannel
 
-    return channel if isinstance(channel, PulseChannel) else PulseChannel.of(channel)
+    return PulseChannel.of(channel)
 
 
 def _probed_spans(channel: PulseChannel, share: float) -> list[Span]:
-    start, stop = channel.extent or (0, channel.capture.length)
-    found = channel.spans(start + int(share * (stop - start)), stop, _PROBE_BRIDGE_CELLS)
+    found = channel.spans(*channel.after(share), _PROBE_BRIDGE_CELLS)
     spans, cells = [], 0.0
     for span in islice(found, _PROBED_SPANS):
         spans.append(span)

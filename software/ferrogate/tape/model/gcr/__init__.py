@@ -14,7 +14,6 @@ from ferrogate.tape.model.gcr.encode import (
     id_burst,
     tape_mark,
     track_mask,
-    track_numbers,
 )
 
 __all__ = [
@@ -31,5 +30,4 @@ __all__ = [
     "id_burst",
     "tape_mark",
     "track_mask",
-    "track_numbers",
 ]

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ferrogate.common.status import Decoder, Status
+from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block
-from ferrogate.tape.model.characters import BITS, Characters
+from ferrogate.tape.model.characters import BITS, Characters, from_bits, track_numbers
 from ferrogate.tape.model.gcr import checks
-from ferrogate.tape.model.gcr.encode import GROUP_ROWS, Rows, track_numbers
+from ferrogate.tape.model.gcr.encode import GROUP_ROWS
 from ferrogate.tape.model.gcr.frame import (
     IS_DATA_CODE,
     NIBBLE_OF_CODE,
@@ -98,7 +99,7 @@ def judge(
     error_tracks: tuple[tuple[int, ...], ...] = ((),) * (len(set(frame.segments.tolist())) or 1)
     if as_read:
         segments = np.split(in_error, np.flatnonzero(np.diff(frame.segments)) + 1)
-        error_tracks = tuple(track_numbers(np.logical_or.reduce(s)) for s in segments)
+        error_tracks = tuple(track_numbers(int(from_bits(s.any(axis=0)))) for s in segments)
     tracks = tuple(sorted(set().union(*error_tracks)))
     failed = frame.failed | as_read | fatal
     if tracks:

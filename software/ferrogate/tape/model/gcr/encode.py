@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, Record
 from ferrogate.tape.model.characters import (
     ALL_TRACKS,
@@ -19,19 +20,11 @@ from ferrogate.tape.model.characters import (
 )
 from ferrogate.tape.model.gcr import checks
 from ferrogate_gateware.standards import iso5652 as iso
-from ferrogate_gateware.standards.nine_track import TRACK_OF_BIT
-
-Rows = NDArray[np.uint16]
 
 GROUP_ROWS = 2 * iso.SUBGROUP_CELLS
 SEGMENT_ROWS = iso.GROUPS_BETWEEN_RESYNCS * GROUP_ROWS
 _TAPE_MARK_ROWS = 320
 _CELL_SHIFTS = np.arange(iso.SUBGROUP_CELLS, dtype=np.uint8)[::-1]
-
-
-def track_numbers(bits: NDArray[np.bool_]) -> tuple[int, ...]:
-    """The ISO numbers of the tracks whose flags are set. The nine flags are in bit order."""
-    return tuple(sorted(TRACK_OF_BIT[bit] for bit in np.flatnonzero(bits)))
 
 
 def cells(*subgroups: int) -> NDArray[np.uint8]:

@@ -7,14 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ferrogate.tape.model.characters import BITS
-from ferrogate.tape.model.gcr.encode import Rows, cells
+from ferrogate.tape.media.capture import Indices, Rows
+from ferrogate.tape.model.characters import BITS, MAJORITY
+from ferrogate.tape.model.gcr.encode import cells
 from ferrogate_gateware.standards import iso5652 as iso
-from ferrogate_gateware.standards.nine_track import TRACKS
 
-Indices = NDArray[np.intp]
-
-MAJORITY = TRACKS // 2 + 1
 NIBBLE_OF_CODE = np.zeros(32, np.uint8)
 NIBBLE_OF_CODE[list(iso.GROUP_CODE)] = range(16)
 IS_DATA_CODE = np.isin(np.arange(32), iso.GROUP_CODE)
