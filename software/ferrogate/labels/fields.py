@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 ASCII, EBCDIC = "ascii", "cp037"
 LABEL_BYTES = 80
+NAME_WIDTH = 17
+MOST_COUNTED = 1_000_000  # a trailer has six digits for its count of blocks
 
 Positions = Mapping[str, tuple[int, int]]
 """Each field's first and last position, counted from 1 as the standards count."""

@@ -21,6 +21,7 @@ from ferrogate.labels.fields import (
     ASCII,
     EBCDIC,
     LABEL_BYTES,
+    MOST_COUNTED,
     TAPE_HDR1,
     Label,
     number,
@@ -34,8 +35,6 @@ _VOLUME, _HEADER, _TRAILER = ("VOL", "UVL"), ("HDR", "UHL"), ("EOF", "EOV", "UTL
 _OPENERS = frozenset(
     name.encode(code) for name in ("VOL1", "HDR1", "EOF1", "EOV1") for code in (ASCII, EBCDIC)
 )
-
-MOST_COUNTED = 1_000_000  # a trailer has six digits for its count of blocks
 
 _MOST_BLOCKS = 256  # in a group of labels, or of boot blocks
 _MOST_BOOT_BYTES = 1 << 20

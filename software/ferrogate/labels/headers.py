@@ -2,11 +2,18 @@
 
 import datetime
 
-from ferrogate.labels.fields import EBCDIC, TAPE_HDR1, TAPE_HDR2, VMS_HDR3, VMS_HDR4, number
+from ferrogate.labels.fields import (
+    EBCDIC,
+    NAME_WIDTH,
+    TAPE_HDR1,
+    TAPE_HDR2,
+    VMS_HDR3,
+    VMS_HDR4,
+    number,
+)
 from ferrogate.labels.grammar import Group, is_well_formed
 from ferrogate.labels.records import KINDS, RecordFormat
 
-_NAME_WIDTH = 17
 _FIRST_YEAR_OF_LABELS = 60
 _BLOCKING = {"B": "B", "S": "S", "R": "BS"}
 _RMS_LINE_ENDS = {"4": "\n", "5": "\n", "6": "\r"}  # Stream, whose CR is kept; Stream_LF; Stream_CR
@@ -23,7 +30,7 @@ def file_name(header: Group) -> str:
     """The name in HDR1, and its continuation in HDR4. Only VMS's HDR4 holds one."""
     fields, fourth = first_fields(header), header.label(4)
     name = fields["name"]
-    if fourth and len(name) == _NAME_WIDTH and (is_well_formed(fourth) or fields["system"] == _VMS):
+    if fourth and len(name) == NAME_WIDTH and (is_well_formed(fourth) or fields["system"] == _VMS):
         rest = fourth.fields(VMS_HDR4)["name"]
         name += rest if rest[:1] > " " else rest[1:]  # SIMH leaves the first position blank
     return name.strip(" ")

@@ -34,7 +34,7 @@ SHORTEST_BLOCK, LONGEST_BLOCK = 2 * iso5652.BLOCK_BYTES[0], 32760
 USUAL_BLOCK, CARD = 2048, 80
 
 _SYSTEM = "FERROGATE"
-_NAME_WIDTH, _VOLUME_WIDTH = 17, 6
+_VOLUME_WIDTH = 6
 _MOST_TAPE_FILES = 9999
 _NO_DATE = " 00000"
 _IBM_EXCHANGE_CYLINDERS, _EIGHT_INCH_CYLINDERS = 74, 77
@@ -80,7 +80,7 @@ class Packing:
 
 
 def _named(paths: Sequence[Path], warn: Warn) -> Iterator[tuple[Path, str, datetime.date]]:
-    names = Names(_NAME_WIDTH)
+    names = Names(fields.NAME_WIDTH)
     for path in paths:
         name = names.claim(label_name(path.name))
         if name != path.name.upper():
@@ -116,14 +116,11 @@ def _tape_data(path: Path, packing: Packing) -> tuple[RecordFormat, Iterator[byt
     name = packing.record_format or TEXT_FORMATS[packing.code][0]
     if name[0] == "F":
         whole = max(length // packing.record_length, 1) * packing.record_length
-        layout, records = (
-            RecordFormat(name, whole, packing.record_length),
-            packing.fixed_lines(path),
-        )
+        layout = RecordFormat(name, whole, packing.record_length)
+        records = packing.fixed_lines(path)
     else:
-        longest = max(map(len, packing.lines(path)), default=1) + control_bytes(name) * (
-            name != "S"
-        )
+        longest = max(map(len, packing.lines(path)), default=1)
+        longest += 0 if name == "S" else control_bytes(name)
         layout = RecordFormat(name, length, longest if longest <= LONGEST_BLOCK else 0)
         records = packing.lines(path)
     filler = PADDING if packing.code == ASCII else b"\0"
@@ -173,7 +170,7 @@ def pack_tape(paths: Sequence[Path], packing: Packing, warn: Warn = ignore) -> I
         if short:
             warn(f"{path} makes a block of under 18 bytes, which some drives take for noise")
         yield TapeMark()
-        yield from labels("EOF", packing, layout, blocks=count % 1_000_000)
+        yield from labels("EOF", packing, layout, blocks=count % fields.MOST_COUNTED)
     yield TapeMark()
 
 

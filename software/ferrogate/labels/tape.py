@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from ferrogate.common.errors import FerrogateError
 from ferrogate.labels import dos11, grammar, headers
-from ferrogate.labels.fields import ASCII, TAPE_HDR1, TAPE_VOL1, Label, number
+from ferrogate.labels.fields import ASCII, MOST_COUNTED, TAPE_HDR1, TAPE_VOL1, Label, number
 from ferrogate.labels.grammar import Group
 from ferrogate.labels.lookahead import Lookahead
 from ferrogate.labels.volume import File, Volume
@@ -221,7 +221,7 @@ def _check_trailer(file: File, header: Label | None, trailer: Group, count: int)
     if not header or not grammar.same_file(header, first):
         file.faults.add(f"its trailer label calls it {fields['name'].strip(' ')}")
     # Some systems leave the count at zero.
-    if (stated := number(fields["blocks"])) and stated != count % grammar.MOST_COUNTED:
+    if (stated := number(fields["blocks"])) and stated != count % MOST_COUNTED:
         file.faults.add(f"it has {count} blocks, and its trailer label counts {stated}")
     if first.name == "EOV1":
         file.notes.append("it continues on the next reel")

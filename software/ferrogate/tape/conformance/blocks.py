@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ferrogate.common.verdict import Clause, Gauge, Rule, at_most, conclude
+from ferrogate.tape.conformance.contents import NO_BLOCK, ContentRules
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import gcr
 from ferrogate.tape.model.characters import MAJORITY
@@ -35,7 +36,7 @@ _TERM_2 = tuple(gcr.cells(iso.SEC_2, iso.TERM_2 | x).tobytes()[3:].rstrip(b"\0")
 
 class BlockJudge:
     def __init__(self, *, seven_bit: bool) -> None:
-        self._seven_bit = Rule("track 7 always ZERO", "blocks") if seven_bit else None
+        self._contents = ContentRules(seven_bit=seven_bit)
         self._length = Gauge("length", iso.BLOCK_BYTES, "bytes")
         self._checks = {check: Rule(due, "blocks") for check, (_, due) in _CHECKS.items()}
         self._terminators = Rule(
@@ -43,21 +44,12 @@ class BlockJudge:
         )
         self._structure = Rule("preamble, RESYNC every 158 groups, marks, postamble", "blocks")
         self._tracks = Gauge("tracks in error", at_most(MOST_TRACKS_IN_ERROR), "between two marks")
-        self._readable = Rule("errors that can be corrected", "blocks")
 
     def see_block(self, block: Block, where: str, *, explained: bool = False) -> None:
-        """Check what an image can show of a block.
-
-        A bad block is `explained` if it was read correctly, but a check character was written
-        wrongly.
-        """
-        lost = not block.status.trusted and not explained
-        self._readable.observe(f"a block is {block.status}" if lost else None, where)
+        """Check what an image can show of a block."""
+        self._contents.see(block, where, explained=explained)
         if block.status.trusted:
             self._length.observe(len(block.data), where)
-            if self._seven_bit:
-                high = not block.data.isascii()
-                self._seven_bit.observe("a byte has its high bit set" if high else None, where)
 
     def see_reading(self, verdict: Verdict, rows: gcr.Rows, where: str) -> None:
         """Check a block from a capture, separating errors in writing from errors in reading.
@@ -85,17 +77,15 @@ class BlockJudge:
                 rule.observe("it is wrong" if check in failed - AS_READ else None, where)
 
     def clauses(self, unseen: str) -> Iterator[Clause]:
-        no_block = "no block can be read"
-        if self._seven_bit:
-            yield conclude("7.1", "7-bit coded characters", [self._seven_bit], unseen=no_block)
+        yield from self._contents.seven_bit_clause("7.1")
         for check, rule in self._checks.items():
             yield conclude(check.value, _CHECKS[check][0], [rule], unseen=unseen)
         yield conclude("10.1", "Terminator sub-groups", [self._terminators], unseen=unseen)
-        yield conclude("11.1", "Data portion", [self._length], unseen=no_block)
+        yield conclude("11.1", "Data portion", [self._length], unseen=NO_BLOCK)
         yield conclude("11.2", "Structure of a block", [self._structure], unseen=unseen)
         lacking = None if self._tracks.seen else unseen
         yield conclude(
-            "13.1", "Correctable errors", [self._tracks, self._readable], lacking=lacking
+            "13.1", "Correctable errors", [self._tracks, self._contents.readable], lacking=lacking
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from ferrogate.common.callbacks import ignore
 from ferrogate.common.verdict import Judgement, physical
 from ferrogate.tape.conformance.blocks import BlockJudge
+from ferrogate.tape.conformance.contents import NO_BLOCK
 from ferrogate.tape.conformance.format import FormatJudge
 from ferrogate.tape.conformance.pe_nrzi import PeNrziJudge
 from ferrogate.tape.conformance.spacing import SpacingJudge
@@ -49,10 +50,10 @@ class TapeJudge:
         """Read the rest of `records`, and return the verdict on every clause."""
         for _ in self.records:
             pass
-        standards, clauses = [*self._others.recordings], [*self._others.clauses()]
-        clauses *= bool(standards)
+        standards = [*self._others.recordings]
+        clauses = [*self._others.clauses()] if standards else []
         if self._has_gcr or not standards:
-            unseen = self._untimed or "no block can be read"
+            unseen = self._untimed or NO_BLOCK
             clauses += *_PHYSICAL, *self._spacing.clauses(unseen), *self._blocks.clauses(unseen)
             clauses += self._format.clauses(self._untimed)
             standards.insert(0, "ISO 5652")

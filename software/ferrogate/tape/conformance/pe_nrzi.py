@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ferrogate.common.verdict import Clause, Rule, conclude, physical
+from ferrogate.tape.conformance.contents import ContentRules
 from ferrogate.tape.decode.burst import Kind
 from ferrogate.tape.decode.pulses.burst import PulseBurst
 from ferrogate.tape.media.capture import SEVEN_TRACKS
@@ -36,18 +37,12 @@ class PeNrziJudge:
         self.recordings: dict[str, None] = {}
         """The names of those that were seen, in order."""
         self._checks: dict[Check, Rule] = {}
-        self._seven_bit = Rule("track 7 always ZERO", "blocks") if seven_bit else None
+        self._contents = ContentRules(seven_bit=seven_bit)
         self._marks = Rule("2, 5 and 8 in PE; 013 twice in NRZI, or 0F on seven tracks", "marks")
-        self._readable = Rule("errors that can be corrected", "blocks")
 
     def see_block(self, block: Block, where: str) -> None:
         """Check what an image can show of a block."""
-        self._readable.observe(
-            None if block.status.trusted else f"a block is {block.status}", where
-        )
-        if self._seven_bit and block.status.trusted:
-            high = not block.data.isascii()
-            self._seven_bit.observe("a byte has its high bit set" if high else None, where)
+        self._contents.see(block, where)
 
     def see_burst(self, burst: PulseBurst, where: str) -> None:
         """A block that could be corrected was written rightly, so only a lost one fails a check."""
@@ -62,12 +57,11 @@ class PeNrziJudge:
             rule.observe("it is wrong" if check in failed else None, where)
 
     def clauses(self) -> Iterator[Clause]:
-        if self._seven_bit:
-            yield conclude("7-bit", "7-bit coded characters", [self._seven_bit])
+        yield from self._contents.seven_bit_clause("7-bit")
         for check in filter(self._checks.__contains__, _CHECKS):
             yield conclude(*_CHECKS[check][:2], [self._checks[check]])
         yield conclude("mark", "Tape mark", [self._marks], unseen="no tape mark was measured")
-        yield conclude("errors", "Correctable errors", [self._readable])
+        yield conclude("errors", "Correctable errors", [self._contents.readable])
         yield from _UNCONFIRMED
 
 

@@ -11,10 +11,9 @@ from ferrogate.link.client import DataLostError, Link
 from ferrogate.link.frames import pack
 from ferrogate.tape.drives.loss import lost_replies
 from ferrogate.tape.drives.replies import OUTCOME_BYTES, Piece, Reply, outcome_of
+from ferrogate.tape.media.reel import MOST_BLOCK_BYTES
 from ferrogate_gateware.protocol.link import SILENCE_SECONDS
 from ferrogate_gateware.protocol.tape import CHUNK_BYTES, MORE, Result
-
-MOST_BLOCK_BYTES = 1 << 24  # no image holds a longer block, so a drive that sends one is faulty
 
 # Enough to keep the shortest blocks streaming through a USB latency of 16 ms, many times over.
 _MOST_REQUESTS = 32

@@ -12,14 +12,13 @@ from ferrogate.tape.formats.container import RecordWriter
 from ferrogate.tape.formats.framing import Frame, Framing, ImageFile, Kind, as_block
 from ferrogate.tape.formats.headers import Header, HeaderFraming
 from ferrogate.tape.formats.image import TapeImage, bytes_to_store
-from ferrogate.tape.media.reel import Block, Record, TapeMark
+from ferrogate.tape.media.reel import MOST_BLOCK_BYTES, Block, Record, TapeMark
 
 _HEADER = struct.Struct("<HHBB")  # this chunk's length, the previous one's, two bytes of flags
 _FIRST, _TAPE_MARK, _LAST, _BZIP2, _ZLIB = 0x80, 0x40, 0x20, 0x02, 0x01
 _UNUSED = 0x1C
 _BUS_TECH_ZLIB = 0x80  # in the second byte of flags
 _CHUNK_BYTES = 0xFFFF
-_MOST_BYTES = 1 << 24  # of a block, before or after decompression
 _BOUNDARY = re.compile(
     rb"(?s)(?=\0\0..\x40\0|(?!\0\0)....[\x00-\x02\x20-\x22\x80-\x82\xa0-\xa2][\0\x80])"
 )
@@ -93,7 +92,8 @@ class _Framing(HeaderFraming):
         for frame in frames:
             is_chunk = frame.kind in (Kind.BLOCK, Kind.DAMAGE, Kind.CUT)
             goes_on = is_chunk and not frame.flags & _FIRST
-            if chunks and not (goes_on and frame.stop - whole.start <= _MOST_BYTES + _CHUNK_BYTES):
+            fits = frame.stop - whole.start <= MOST_BLOCK_BYTES + _CHUNK_BYTES
+            if chunks and not (goes_on and fits):
                 yield _joined(whole._replace(kind=Kind.DAMAGE), chunks)
             if not is_chunk:
                 yield frame, None
@@ -118,7 +118,7 @@ def _joined(frame: Frame, chunks: list[bytes]) -> tuple[Frame, Block]:
     if method := frame.flags & (_BZIP2 | _ZLIB):
         expander = zlib.decompressobj() if method == _ZLIB else bz2.BZ2Decompressor()
         with suppress(zlib.error, OSError):
-            expanded = expander.decompress(data, _MOST_BYTES)
+            expanded = expander.decompress(data, MOST_BLOCK_BYTES)
             data = expanded if expanded or expander.eof else data
         intact = intact and expander.eof
     return frame, as_block(data, intact=intact)

@@ -16,7 +16,7 @@ from ferrogate.common.container import KnownBy
 from ferrogate.common.errors import FileError
 from ferrogate.common.status import Status
 from ferrogate.tape.formats.container import RecordWriter
-from ferrogate.tape.media.reel import Block, Record, Reel, TapeMark
+from ferrogate.tape.media.reel import MOST_BLOCK_BYTES, Block, Record, Reel, TapeMark
 from ferrogate.tape.model.seven_track import characters_of
 
 _START, _PARITY, _DATA = 0x80, 0x40, 0x3F
@@ -24,7 +24,6 @@ _MARKS = b"\x8f", b"\x8f\x0f"  # some images keep the mark's LRC
 _END = b"\x80"  # many images close their last record with it
 _RECORD = re.compile(rb"[\x80-\xff][\x00-\x7f]*")
 _PIECE_BYTES = 1 << 20
-_MOST_RECORD_BYTES = 1 << 24
 _FEWEST_CHARACTERS = 32  # by which a file without the suffix is known
 
 
@@ -54,7 +53,7 @@ class P7b(RecordWriter):
                 while piece := file.read(_PIECE_BYTES):
                     *whole, rest = _RECORD.findall(rest + piece)
                     yield from map(_record, whole)
-                    if len(rest) > _MOST_RECORD_BYTES:
+                    if len(rest) > MOST_BLOCK_BYTES:
                         raise FileError(f"{path} has a record longer than any tape's; is it P7B?")
             yield from [_record(rest)] if rest not in (b"", _END) else []
 

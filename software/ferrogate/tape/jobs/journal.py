@@ -13,13 +13,13 @@ from typing import BinaryIO
 
 from ferrogate.common.errors import FileError
 from ferrogate.common.status import Decoder, Status
-from ferrogate.tape.media.reel import Block, Record, Reel, TapeMark
+from ferrogate.tape.media.reel import MOST_BLOCK_BYTES, Block, Record, Reel, TapeMark
 
 SIGNATURE = b"Ferrogate tape journal 1\n"
 
 # An entry is this header, a line that describes the block, and its bytes. A tape mark has neither.
 _HEADER = struct.Struct("<II")  # the length and the CRC of the rest
-_MOST_BYTES = 1 << 25
+_MOST_BYTES = 2 * MOST_BLOCK_BYTES
 
 
 def journal_path(image: Path) -> Path:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from ferrogate.common.status import Decoder, Status
 
+MOST_BLOCK_BYTES = 1 << 24
+"""No image holds a longer block. It bounds what a damaged file or a faulty drive can claim."""
+
 
 @dataclass(frozen=True)
 class Block:
