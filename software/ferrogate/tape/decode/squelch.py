@@ -12,7 +12,7 @@ from ferrogate.tape.decode.loudness import Span, take_probes
 from ferrogate.tape.decode.signal import correlation, middle, rough_cell, smooth
 from ferrogate.tape.media.capture import FULL_SCALE, Indices, Samples, TapeCapture
 
-_FIRST_PROBES = 8  # enough to tell logic levels from analogue signals
+_FEW_PROBES = 8  # enough to tell logic levels from analogue signals
 _BOUNCE_CELLS = 0.1  # the standard deviation of the filter that takes bounce off an edge
 _GLITCH_CELLS, _REST_CELLS = 0.4, 8  # a recording holds no level so briefly, or so long
 _FAULTS, _NEAR_RUNS = 2, 12  # chatter has so many of those this near, both before and after
@@ -25,7 +25,7 @@ _PIECE_SAMPLES = 1 << 16
 def squelch(capture: TapeCapture, extent: Span | None = None) -> TapeCapture:
     """The capture with each track silent where it chatters, or as it is if its gaps are quiet."""
     if capture.volts and not _has_two_levels(
-        np.concatenate(take_probes(capture, extent, _FIRST_PROBES))
+        np.concatenate(take_probes(capture, extent, _FEW_PROBES))
     ):
         return capture
     if not (probes := take_probes(capture, extent))[0].size:

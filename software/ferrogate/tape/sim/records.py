@@ -13,7 +13,7 @@ from ferrogate_gateware.standards import nrzi
 
 BURSTS_INCHES = 13.0  # from the load point to the end of the ARA area
 
-_BYTES_PER_INCH = 6250
+BYTES_PER_INCH = 6250
 _FRAMING_INCHES = 0.025  # preamble and postamble; also the whole of a tape mark
 _SHORTEST_ARA_INCHES = 5.0
 _WINDOW_CELLS = 32
@@ -29,7 +29,7 @@ class RecordExtent:
 
 
 def extent_at(start: float, record: Record) -> RecordExtent:
-    length = len(record.data) / _BYTES_PER_INCH if isinstance(record, Block) else 0.0
+    length = len(record.data) / BYTES_PER_INCH if isinstance(record, Block) else 0.0
     return RecordExtent(start, start + _FRAMING_INCHES + length, record)
 
 
