@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ferrogate.common.errors import FileError
+from ferrogate.common.output import new_file
 from ferrogate.common.status import Decoder, Status
 from ferrogate.tape.media.reel import MOST_BLOCK_BYTES, Block, Record, Reel, TapeMark
 
-SIGNATURE = b"Ferrogate tape journal 1\n"
+_SIGNATURE = b"Ferrogate tape journal 1\n"
 
 # An entry is this header, a line that describes the block, and its bytes. A tape mark has neither.
 _HEADER = struct.Struct("<II")  # the length and the CRC of the rest
@@ -26,14 +27,14 @@ def journal_path(image: Path) -> Path:
     return image.with_name(image.name + ".journal")
 
 
-def entry(record: Record) -> bytes:
+def _entry(record: Record) -> bytes:
     body = b"\n"
     if isinstance(record, Block):
         body = json.dumps(vars(record) | {"data": None}).encode() + body + record.data
     return _HEADER.pack(len(body), zlib.crc32(body)) + body
 
 
-def entries(file: BinaryIO) -> Iterator[Record]:
+def _entries(file: BinaryIO) -> Iterator[Record]:
     """The records from the file's position, up to the first that a kill has cut short."""
     while len(header := file.read(_HEADER.size)) == _HEADER.size:
         length, crc = _HEADER.unpack(header)
@@ -51,9 +52,16 @@ def entries(file: BinaryIO) -> Iterator[Record]:
 
 def read_journal(path: Path) -> Iterator[Record]:
     with path.open("rb") as file:
-        if not SIGNATURE.startswith(file.read(len(SIGNATURE))):
+        if not _SIGNATURE.startswith(file.read(len(_SIGNATURE))):
             raise FileError(f"{path} is not the journal of a tape; move it away")
-        yield from entries(file)
+        yield from _entries(file)
+
+
+def write_journal(path: Path, records: Iterable[Record]) -> None:
+    """An older journal stays until the new one is whole."""
+    with new_file(path, force=True) as file:
+        file.write(_SIGNATURE)
+        file.writelines(map(_entry, records))
 
 
 def journalled(records: Iterable[Record], path: Path, *, keep: int = 0) -> Iterator[Record]:
@@ -65,12 +73,12 @@ def journalled(records: Iterable[Record], path: Path, *, keep: int = 0) -> Itera
     if (first := next(source, None)) is None:
         return
     with path.open("r+b" if keep else "w+b") as file:
-        file.write(SIGNATURE)
-        for _ in islice(entries(file), keep):
+        file.write(_SIGNATURE)
+        for _ in islice(_entries(file), keep):
             pass
         file.truncate()
         for record in chain([first], source):
-            file.write(entry(record))
+            file.write(_entry(record))
             file.flush()
             yield record
 
@@ -95,8 +103,8 @@ def spooled(records: Iterable[Record]) -> Iterator[Reel]:
 
     def again() -> Iterator[Record]:
         file.seek(0)
-        return entries(file)
+        return _entries(file)
 
     with tempfile.TemporaryFile() as file:
-        file.writelines(map(entry, records))
+        file.writelines(map(_entry, records))
         yield Reel(again)

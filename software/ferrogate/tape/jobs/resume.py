@@ -7,15 +7,15 @@ from pathlib import Path
 
 from ferrogate.common.callbacks import Warn
 from ferrogate.common.errors import DeviceError, FileError
-from ferrogate.common.output import new_file, refuse_existing
+from ferrogate.common.output import refuse_existing
 from ferrogate.common.report_file import report_path
 from ferrogate.common.report_reader import read_fields
 from ferrogate.tape.decode.reel import as_tape, records_of
 from ferrogate.tape.drives.trail import fingerprint, is_intact
 from ferrogate.tape.formats.registry import check_output, writer_for
 from ferrogate.tape.formats.report import with_statuses
-from ferrogate.tape.jobs.journal import SIGNATURE, entry, journal_path, read_journal
-from ferrogate.tape.media.reel import Record, Reel
+from ferrogate.tape.jobs.journal import journal_path, read_journal, write_journal
+from ferrogate.tape.media.reel import Block, Record, Reel
 
 
 def check_resumable(out: Path, *, force: bool) -> None:
@@ -34,16 +34,19 @@ def recover_journal(out: Path, warn: Warn) -> int:
     journal = journal_path(out)
     if not journal.exists():
         image = max(_unfinished_images(out), key=lambda path: path.stat().st_size)
-        with new_file(journal) as file:
-            file.write(SIGNATURE)
-            file.writelines(map(entry, _records_in(image, out, warn)))
+        write_journal(journal, _records_in(image, out, warn))
     records = enumerate(read_journal(journal), 1)
     return max((count for count, record in records if is_intact(record)), default=0)
 
 
 def pass_known(tape: Iterator[Record], out: Path, count: int) -> None:
-    """Take `count` records from `tape`, and raise if they cannot be those in the journal."""
-    for number, known in enumerate(islice(read_journal(journal_path(out)), count), 1):
+    """Take `count` records from `tape`, and raise if they cannot be those in the journal.
+
+    A block that was lost before and is intact this time replaces its entry.
+    """
+    journal = journal_path(out)
+    recovered: dict[int, Record] = {}
+    for number, known in enumerate(islice(read_journal(journal), count), 1):
         record = next(tape, None)
         if record is None or len({fingerprint(record), fingerprint(known)} - {None}) > 1:
             what = "differs" if record else "is not reached"
@@ -51,6 +54,11 @@ def pass_known(tape: Iterator[Record], out: Path, count: int) -> None:
                 f"this is not the tape that was being read into {out}: record {number} {what}; "
                 "load that tape and give the same options, or name another output"
             )
+        if isinstance(record, Block) and is_intact(record) and not is_intact(known):
+            recovered[number] = record
+    if recovered:
+        entries = enumerate(read_journal(journal), 1)
+        write_journal(journal, (recovered.get(number, known) for number, known in entries))
 
 
 def _is_unfinished(image: Path) -> bool:

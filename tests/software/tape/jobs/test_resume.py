@@ -56,6 +56,14 @@ def test_resuming_gives_the_image_and_statuses_of_an_unbroken_read(tmp_path, nam
     assert {path.name for path in tmp_path.iterdir()} == {name, f"{name}.report.json"}
 
 
+def test_a_block_that_reads_well_only_on_resuming_is_kept(tmp_path):
+    pull_the_cable(out := tmp_path / "out.tap")
+    cleaned = [A, B, replace(A, status=Status.BAD), *RECORDS[3:]]
+    image_tape(mount(cleaned).connect(), out, RESUME)
+    read = list(read_tape([out]))
+    assert (contents(read), set(statuses(read))) == (contents(RECORDS), {Status.GOOD})
+
+
 @pytest.mark.parametrize("other", [[A, B, C, MARK], RECORDS[:2]])
 def test_another_tape_is_refused_and_nothing_changes(tmp_path, other):
     pull_the_cable(out := tmp_path / "out.tap")
