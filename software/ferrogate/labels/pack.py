@@ -109,6 +109,16 @@ def _undefined_blocks(path: Path, length: int) -> Iterator[bytes]:
         yield held
 
 
+def _unlike_padding(records: Iterator[bytes], path: Path) -> Iterator[bytes]:
+    for count, record in enumerate(records, 1):
+        if not record.strip(PADDING):
+            raise FileError(
+                f"line {count} of {path} is all circumflexes, which in format F are padding; "
+                "give --record-format D, or a longer --record-length"
+            )
+        yield record
+
+
 def _tape_data(path: Path, packing: Packing) -> tuple[RecordFormat, Iterator[bytes]]:
     length = packing.block_length
     if not packing.text:
@@ -118,6 +128,7 @@ def _tape_data(path: Path, packing: Packing) -> tuple[RecordFormat, Iterator[byt
         whole = max(length // packing.record_length, 1) * packing.record_length
         layout = RecordFormat(name, whole, packing.record_length)
         records = packing.fixed_lines(path)
+        records = _unlike_padding(records, path) if name == "F" else records
     else:
         longest = max(map(len, packing.lines(path)), default=1)
         longest += 0 if name == "S" else control_bytes(name)

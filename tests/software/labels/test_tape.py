@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ferrogate.common.errors import FerrogateError
 from ferrogate.common.status import Status
 from ferrogate.labels import tape
+from ferrogate.labels.pack import Packing, pack_tape
 from ferrogate.labels.text import as_text
 from ferrogate.tape.media.reel import Block, TapeMark
 
@@ -158,6 +159,15 @@ def test_any_records_give_files_that_hold_every_valid_data_block(records):
 def test_a_prefix_belongs_to_no_record():
     records = labelled("A", b"##0006hi", form="D0204800080".ljust(46) + "02")
     assert b"".join(as_text(next(tape.read_volume(records).files))) == b"hi\n"
+
+
+def test_a_line_that_would_be_taken_for_padding_is_not_packed(tmp_path):
+    (path := tmp_path / "a.txt").write_text(f"title\n{'^' * 80}\n", "utf-8")
+    packing = Packing(text=True, record_format="F")
+    with pytest.raises(FerrogateError, match=r"line 2 .* padding"):
+        list(pack_tape([path], packing))
+    file = next(tape.read_volume(pack_tape([path], replace(packing, record_length=81))).files)
+    assert b"".join(as_text(file)) == b"title\n" + b"^" * 80 + b"\n"
 
 
 def named(records):
