@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ferrogate.common.callbacks import Progress, Warn, ignore
 from ferrogate.common.errors import FileError
+from ferrogate.common.wording import counted
 from ferrogate.tape.decode.burst import Burst
 from ferrogate.tape.decode.capture import DecodedCapture, decode_capture
 from ferrogate.tape.decode.merge import RecordReading, line_up, merge_readings
@@ -63,7 +64,8 @@ def _decoded(capture: DecodedCapture, warn: Warn) -> Iterator[RecordReading]:
         elif burst.could_hide_block:
             noises, first = noises + 1, first if noises else burst.start
     if noises:
-        warn(f"there is noise long enough to hide a block: {noises} times, first at {first:.6f} s")
+        times = counted(noises, "time")
+        warn(f"there is noise long enough to hide a block: {times}, first at {first:.6f} s")
 
 
 def records_of(tape: Tape, see_other: Callable[[Burst], None] = ignore) -> Iterator[Record]:
