@@ -168,8 +168,8 @@ def test_retracing_ends_after_the_last_record_or_says_that_it_cannot(before, bey
 
 
 def test_a_bad_block_confirms_no_count():
-    drive = Stepping([A, B, BAD], [D], written=False)
-    drive.records[1] = C
+    drive = Stepping([C, BAD], [D], written=False)
+    drive.records[:2] = A, B
     with pytest.raises(PositionLostError):
         drive.trail.retrace()
 
@@ -177,6 +177,7 @@ def test_a_bad_block_confirms_no_count():
 def test_blank_tape_on_the_way_back_is_not_taken_for_bot():
     drive = Stepping([A, A], [BAD])
     drive.records[:0], drive.position = [C, None], drive.position + 2
+    drive.forward[1] = A
     with pytest.raises(PositionLostError):
         drive.trail.retrace(A)
 

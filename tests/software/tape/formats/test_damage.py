@@ -133,6 +133,51 @@ def test_a_table_of_small_numbers_gives_no_records(read):
     assert table in b"".join(flagged(found))
 
 
+def overwritten(content, at, damage):
+    return content[:at] + damage + content[at + len(damage) :]
+
+
+def test_an_inner_image_whose_end_is_damaged_gives_none_of_its_records(read):
+    tape = [A, A, joined(aws([B, B, B])), A, MARK, A]
+    found = read(overwritten(joined(aws(tape)), 441, b"\xee" * 8), "a.aws")
+    assert trusted(found)[:2] == [A, A] and B not in trusted(found)
+
+
+def test_an_array_of_one_number_after_damage_gives_no_records(read):
+    tape = [A, MARK, A, *[b"\x08\0\0\0" * 20] * 2]
+    assert trusted(read(overwritten(joined(simh(tape)), 182, b"\x01" * 12))) == tape[:4]
+
+
+def test_a_wrong_length_that_leads_past_the_end_is_not_taken_for_a_cut(read):
+    found = read(overwritten(joined(aws([A, A, C, B, MARK], backs=False)), 172, b"\xff" * 4))
+    assert (trusted(found), read.reel.broke_off()) == ([A, A, B, MARK], False)
+
+
+def test_a_run_of_ones_is_not_the_end_of_the_medium(read):
+    found = read(overwritten(joined(simh([A, C, *LATER])), 88, b"\xff" * 100))
+    assert trusted(found) == [A, *LATER]
+
+
+@pytest.mark.parametrize("name", ["hercules.aws", "flex.fkt"])
+def test_zeros_that_take_the_end_of_the_last_block_flag_it(read, name):
+    content = joined(BUILDERS[name]([A, B, C]))
+    assert trusted(read(content[:-100] + bytes(300))) == [A, B]
+
+
+def test_a_wrong_length_that_leads_to_a_later_header_joins_no_blocks(read):
+    tape = [C, A, B, C, MARK, MARK]
+    found = read(changed(aws(tape), 1, opening=struct.pack("<HHH", 80 + 6 + 81, 512, 0xA0)))
+    assert set(trusted(found)) <= set(tape) and flagged(found)
+
+
+@pytest.mark.parametrize("after", [[], [A, MARK]], ids=len)
+def test_a_block_that_lacks_its_last_chunk_is_flagged(read, after):
+    first = Framed(struct.pack("<HHH", 80, 81, 0x80), A)
+    found = read(joined([*aws([B]), first, *list(aws([A, *after]))[1:]]))
+    assert (trusted(found), flagged(found)) == ([B, *after], [A])
+    assert read.reel.broke_off() == (not after)
+
+
 def test_zeros_that_are_valid_tape_marks_are_kept_with_a_warning(read):
     tape = [A, *[MARK] * 130, B, MARK]
     assert trusted(read(joined(simh(tape)))) == tape

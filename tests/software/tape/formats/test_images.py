@@ -12,9 +12,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ferrogate.common.errors import FileError
 from ferrogate.common.status import Status
 from ferrogate.jobs.files import identify
 from ferrogate.tape.formats.framing import ImageFile
+from ferrogate.tape.formats.p7b import P7b
 from ferrogate.tape.formats.scan import scan
 from ferrogate.tape.media.reel import Block, TapeMark
 from tests.software.containers import aws, faketape, open_medium, simh, tpc
@@ -93,6 +95,23 @@ def test_a_file_cut_in_its_first_block_is_known_by_its_suffix(module, name, tmp_
     (tmp_path / name).write_bytes(written(module, [Block(b"x" * 80)])[:50])
     (block,) = open_medium(tmp_path / name)
     assert (block.status, block.data[:40]) == (Status.BAD, b"x" * 40)
+
+
+@pytest.mark.parametrize("data", [b"", b"\x01", b"\x01\x02\x03"])
+def test_p7b_flags_every_lost_block(data):
+    [block] = parsed(P7b(), written(P7b(), [Block(data, Status.BAD)]))
+    assert (block.status, block.data.rstrip(b"\0")) == (Status.BAD, data)
+
+
+def test_p7b_refuses_a_block_that_would_read_as_a_tape_mark():
+    with pytest.raises(FileError, match="like a tape mark"):
+        written(P7b(), [Block(b"\x0f", parity="even")])
+
+
+def test_a_p7b_record_may_lie_across_the_pieces_that_are_read(monkeypatch):
+    monkeypatch.setattr("ferrogate.tape.formats.p7b._PIECE_BYTES", 7)
+    records = [Block(bytes(range(20))), MARK, Block(bytes(range(9)))]
+    assert parsed(P7b(), written(P7b(), records)) == records
 
 
 def test_a_record_whose_two_lengths_differ_is_not_good():

@@ -36,6 +36,12 @@ def test_a_reformatted_report_still_applies(tmp_path, encoding, layout):
     assert facts["Made: device"] == "лента"
 
 
+@pytest.mark.parametrize("name", ["a.tap", "a.aws"])
+def test_the_byte_that_stands_for_a_missing_block_is_not_data(tmp_path, name):
+    save_reel(blocks := [*BLOCKS, Block(b"", Status.MISSING)], tmp_path / name, {})
+    assert list(read_tape(tmp_path / name)) == blocks
+
+
 def test_doubt_survives_a_second_conversion(tmp_path):
     doubts = {Status.RECONSTRUCTED: 2.5e-5, Status.BAD: 0.3, Status.GOOD: None}
     blocks = [Block(b"bytes", status, doubt=doubt) for status, doubt in doubts.items()]

@@ -92,6 +92,13 @@ def test_a_truncated_input_is_lost_data_unless_another_is_whole(cli):
     assert list(simh.read(Path("b.tap"))) == RECORDS
 
 
+def test_a_tbin_that_is_cut_after_a_sample_like_its_end_marker_is_truncated(tmp_path):
+    whole = Head().save(path := tmp_path / "a.tbin", [block(20)]).read_bytes()
+    assert not tbin.read(path).truncated
+    path.write_bytes(whole[:-8] + whole[-2:])
+    assert tbin.read(path).truncated
+
+
 def test_info_maps_a_tape(cli):
     path = image("a.tap", [block(20), BAD, TapeMark(), TapeMark(), block(9)])
     lines = cli("info", path, status=3).output

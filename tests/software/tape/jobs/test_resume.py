@@ -10,11 +10,20 @@ from ferrogate.common.errors import DeviceError, FileError
 from ferrogate.common.status import Decoder, Status
 from ferrogate.jobs.convert import read_tape
 from ferrogate.tape.formats.tbin import Tbin
-from ferrogate.tape.jobs.journal import journal_path, journalled, read_journal, spooled
+from ferrogate.tape.jobs.journal import (
+    afterwards,
+    journal_path,
+    journalled,
+    read_journal,
+    spooled,
+    write_journal,
+)
 from ferrogate.tape.jobs.read import ReadPlan, image_tape
+from ferrogate.tape.jobs.resume import check_resumable, recover_journal
+from ferrogate.tape.jobs.save import save_reel
 from ferrogate.tape.media.reel import Block
 from tests.remote import board, host
-from tests.software.containers import simh
+from tests.software.containers import aws, simh
 from tests.software.tape.rig import MARK, blocks, contents, pertec, statuses
 
 A, B, C = blocks(30, 31, 32)
@@ -93,6 +102,51 @@ def test_a_journal_that_is_cut_anywhere_gives_whole_records_only(tmp_path):
         assert found == records[: len(found)]
         counts.add(len(found))
     assert counts == {0, 1, 2, 3}
+
+
+@pytest.mark.parametrize("tail", [b"?", bytes(40)], ids=["wrong byte", "zeros"])
+def test_a_journal_ends_where_a_power_cut_has_spoilt_it(tmp_path, tail):
+    write_journal(path := tmp_path / "journal", [A])
+    start = path.read_bytes()
+    write_journal(path, [A, B])
+    path.write_bytes(path.read_bytes()[:-1] + tail if any(tail) else start + tail)
+    assert list(read_journal(path)) == [A]
+
+
+def test_another_file_is_not_taken_for_a_journal(tmp_path):
+    journal_path(out := tmp_path / "out.tap").write_text("Dear diary", "utf-8")
+    with pytest.raises(FileError, match="not the journal"):
+        recover_journal(out, pytest.fail)
+
+
+def test_bad_blocks_at_the_break_give_way_to_what_is_read_next(tmp_path):
+    journal, bad = journal_path(out := tmp_path / "out.tap"), RECORDS[1]
+    write_journal(journal, [C, A, bad, bad])
+    assert recover_journal(out, pytest.fail) == 2
+    assert list(afterwards(journalled([bad], journal, keep=2), journal, skip=2)) == [bad]
+    assert list(read_journal(journal)) == [C, A, bad]
+
+
+def test_resuming_does_not_replace_a_complete_image_unasked(tmp_path):
+    save_reel([C], out := tmp_path / "out.tap", {})
+    write_journal(journal_path(out), [A])
+    with pytest.raises(FileError, match="give --force"):
+        check_resumable(out, force=False)
+
+
+def test_with_no_journal_the_longest_partial_image_is_resumed(tmp_path):
+    for name, records in ("out.tap.partial", [A, C]), ("out.tap.partial2", [A]):
+        with (tmp_path / name).open("wb") as file:
+            simh.write(file, records)
+    assert recover_journal(tmp_path / "out.tap", pytest.fail) == 2
+
+
+def test_a_partial_image_that_cannot_say_which_blocks_are_bad_is_not_resumed(tmp_path):
+    with (tmp_path / "out.aws.partial").open("wb") as file:
+        aws.write(file, RECORDS)
+    with pytest.raises(FileError, match="no journal and no report"):
+        recover_journal(tmp_path / "out.aws", pytest.fail)
+    assert not journal_path(tmp_path / "out.aws").exists()
 
 
 def test_spooled_records_are_made_once_and_can_be_used_twice():
