@@ -83,6 +83,16 @@ def test_a_merged_search_that_fails_does_not_displace_bytes_that_pass():
     assert (found.data, found.doubt) == (DATA.data, 0.2)
 
 
+def test_evidence_of_another_length_is_left_out_of_a_merged_search():
+    evidence = evidence_of(block(300).data), faint(1), faint(1)
+    found = merge_readings([RecordReading(Block(b"?", Status.BAD), each) for each in evidence])
+    assert (found.data, found.status) == (DATA.data, Status.RECONSTRUCTED)
+
+
+def test_even_the_clearest_signal_leaves_the_doubt_of_an_unforeseen_fault():
+    assert evidence_of(strength=40).likeliest_block().doubt > search.PASSES_BY_CHANCE / 100
+
+
 def test_doubt_is_honest_and_the_benchmark_can_tell(monkeypatch):
     data = bytes.fromhex(benchmark.TAPE[0]["data"])
     found = [("noise", 0, evidence_of(data, noise=0.48, seed=seed)) for seed in range(80)]

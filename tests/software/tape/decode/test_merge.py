@@ -52,6 +52,22 @@ def test_two_trusted_readings_that_differ_conflict_and_most_votes_give_the_bytes
     assert merge([A, B, C], [A, other, C], [A, other, C]) == [A, conflict, C]
 
 
+def test_a_conflict_is_not_forgotten_in_the_next_merge():
+    disputed = replace(bad(B), status=Status.CONFLICT)
+    assert merge([A, disputed, C], [A, B, C])[1].status is Status.CONFLICT
+
+
+def test_a_short_block_that_is_intact_is_not_taken_for_a_damaged_tape_mark():
+    short = Block(b"short")
+    for readings in ([A, short, B], [A, MARK, B]), ([A, MARK, B], [A, short, B]):
+        assert set(merge(*readings)) == {A, short, MARK, B}
+
+
+def test_a_third_input_is_lined_up_with_the_best_of_the_first_two():
+    assert merge([A, LOST, LOST], [A, B, C], [A, B]) == [A, B, C]
+    assert merge([A, LOST, LOST], [A, B, C], [A, C]) == [A, B, C]
+
+
 def test_merging_different_tapes_gives_a_warning():
     warnings = []
     found = merge([A], [B], warn=warnings.append)

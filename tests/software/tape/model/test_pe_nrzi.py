@@ -79,9 +79,55 @@ def test_a_crc_that_is_early_or_late_and_a_hole(edit):
     assert (block.data, block.status) == (RANDOM, Status.GOOD)
 
 
-def decode_pe(doubted=(), flipped=()):
+@pytest.mark.parametrize("holes", [[40] * 9, range(10, 180, 10)], ids=["long", "many"])
+def test_holes_that_could_be_lost_characters_make_a_block_bad(holes):
+    assert decode_nrzi(np.insert(nrzi.encode_record(Block(RANDOM)), holes, 0)).status is Status.BAD
+
+
+def test_a_wrong_lrc_alone_makes_a_block_bad():
+    rows = nrzi.encode_record(Block(RANDOM))
+    rows[-1] ^= 3
+    assert decode_nrzi(rows).status is Status.BAD
+
+
+def with_dropout(data, track, start, stop):
+    rows = nrzi.encode_record(Block(data))
+    rows[start:stop] &= ALL_TRACKS ^ track_mask([track])
+    return rows
+
+
+def test_a_correction_is_not_trusted_if_the_signal_points_at_a_second_track():
+    rows = with_dropout(RANDOM, 3, 50, 80)
+    doubts = np.zeros_like(rows)
+    doubts[65] = track_mask([5])
+    assert decode_nrzi(rows, doubts).status is Status.BAD
+
+
+def test_a_correction_with_too_much_doubt_keeps_its_bytes_and_is_bad(monkeypatch):
+    rows = with_dropout(RANDOM, 3, 50, 80)
+    monkeypatch.setattr(nrzi, "MOST_DOUBT", decode_nrzi(rows).doubt)
+    block = decode_nrzi(rows)
+    assert (block.data, block.status) == (RANDOM, Status.BAD)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [RANDOM + bytes(3) + b"\xff", RANDOM[:100] + bytes(20) + RANDOM[100:]],
+    ids=["end", "start"],
+)
+def test_a_dead_track_is_not_corrected_if_it_alone_could_show_where_the_data_lies(data):
+    """A zero has a transition only on track 4."""
+    assert decode_nrzi(with_dropout(RANDOM, 4, 0, None)).status is Status.CORRECTED
+    assert decode_nrzi(with_dropout(data, 4, 0, None)).status is Status.BAD
+
+
+def pe_block():
     characters = np.r_[with_parity(np.frombuffer(RANDOM, np.uint8)), ALL_TRACKS, [0] * 40]
-    characters, doubts = characters.astype(np.uint16), np.zeros(len(characters), np.uint16)
+    return characters.astype(np.uint16), np.zeros(len(characters), np.uint16)
+
+
+def decode_pe(doubted=(), flipped=()):
+    characters, doubts = pe_block()
     doubts[50:60] = track_mask(doubted)
     characters[55] ^= track_mask(flipped)
     return pe.decode_block(characters, doubts).block
@@ -102,6 +148,52 @@ def test_parity_rebuilds_a_pe_track_only_if_the_others_are_beyond_doubt(doubted,
     block = decode_pe(doubted, flipped)
     assert block.status is status
     assert block.data == RANDOM or not status.trusted
+
+
+def test_a_pe_block_with_no_postamble_is_bad():
+    characters, doubts = pe_block()
+    assert pe.decode_block(characters[:150], doubts[:150]).block.status is Status.BAD
+
+
+@pytest.mark.parametrize(
+    ("second", "kept_count", "status"),
+    [(120, True, Status.CORRECTED), (62, True, Status.BAD), (120, False, Status.BAD)],
+)
+def test_a_pe_track_is_in_doubt_near_its_dropout_and_for_good_if_it_slipped(
+    second, kept_count, status
+):
+    characters, doubts = pe_block()
+    doubts[50:60], doubts[second] = track_mask([3]), track_mask([5])
+    if not kept_count:
+        characters[200:202] ^= track_mask([3])
+    assert pe.decode_block(characters, doubts).block.status is status
+
+
+@pytest.mark.parametrize(
+    ("doubted", "status"),
+    [({9: 2}, Status.CORRECTED), ({}, Status.BAD), ({20: 2}, Status.BAD), ({9: 6}, Status.BAD)],
+)
+def test_a_bit_on_seven_tracks_is_corrected_only_if_the_signal_doubts_it_alone(doubted, status):
+    rows = seven_track.encode_record(Block(data := bytes(range(30))))
+    doubts = np.zeros_like(rows)
+    rows[9] ^= 2
+    doubts[list(doubted)] = list(doubted.values())
+    block = seven_track.decode_block(rows, doubts).block
+    assert (block.status, block.data == data) == (status, status.trusted)
+
+
+@pytest.mark.parametrize(
+    ("length", "doubt", "status"), [(4, 0, Status.GOOD), (2, 0, Status.BAD), (4, 1, Status.BAD)]
+)
+def test_seven_tracks_with_an_empty_lrc_must_be_clear_and_longer_than_noise(length, doubt, status):
+    rows = np.full(length, 0x001, np.uint16)
+    assert seven_track.decode_block(rows, np.full_like(rows, doubt)).block.status is status
+
+
+@pytest.mark.parametrize("data", [b"", bytes(range(30))], ids=len)
+def test_a_lost_block_stays_lost_on_seven_tracks(data):
+    rows = seven_track.encode_record(Block(data, Status.BAD))
+    assert seven_track.decode_block(rows, np.zeros_like(rows)).block.status is Status.BAD
 
 
 @pytest.mark.parametrize("parity", ["odd", "even"])
