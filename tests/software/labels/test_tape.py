@@ -224,6 +224,28 @@ def test_an_extra_mark_loses_no_data(index):
     assert [content.count(block) for block in (*CARDS, b"3" * 200)] == [1, 1, 1]
 
 
+def test_a_card_that_copies_the_trailer_with_another_count_is_data():
+    card = labelled("ONE", *CARDS * 3)[-3]
+    assert named([*TAPE[:6], card, MARK, MARK]) == [("ONE", b"".join(CARDS) + card.data)]
+
+
+def test_last_cards_that_copy_a_header_are_data_if_a_trailer_follows():
+    cards = [*map(Block, CARDS), *labelled("OTHER", sequence=2)[:2]]
+    one = labelled("ONE", *(card.data for card in cards))
+    assert named([VOL1, *one[:-1], *TAPE[10:]]) == [("ONE", joined(cards)), named(TAPE)[1]]
+
+
+@pytest.mark.parametrize(
+    ("records", "fault"),
+    [
+        ([*TAPE[:3], LOST, *TAPE[3:]], "a block among the labels is missing"),
+        ([*TAPE[:10], Block(b"?" * 80, Status.BAD), MARK, MARK], "files may be lost"),
+    ],
+)
+def test_damage_that_no_file_can_own_is_a_fault_of_the_volume(records, fault):
+    assert fault in str(files_of(records)[0].faults)
+
+
 def test_a_trailer_is_found_after_two_marks():
     assert files_of([*TAPE[:6], MARK, *TAPE[6:]])[1] == files_of(TAPE)[1]
 

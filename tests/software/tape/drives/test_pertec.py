@@ -72,6 +72,17 @@ def test_a_parity_error_flags_its_block(wire):
     assert statuses(read) == ["bad", "good"]
 
 
+def test_a_block_that_comes_with_ifmk_keeps_its_bytes():
+    [block] = blocks(18)
+    read = pertec([block], stuck={"tape_mark": 1}).connect().read_one()
+    assert (contents([read]), statuses([read])) == ([block.data], ["bad"])
+
+
+def test_a_reel_with_no_write_ring_is_refused_before_any_command():
+    with pytest.raises(DeviceError, match="no write ring"):
+        pertec(write_ring=False).connect().check_writable()
+
+
 def test_reading_backward_ends_at_bot():
     records = [*blocks(30, 31), MARK]
     rig = pertec(records)

@@ -114,6 +114,20 @@ def test_an_error_that_a_cache_reports_late_never_passes(records, fault):
         assert on_tape(rig) == records
 
 
+def test_an_error_that_comes_several_records_late_is_traced():
+    rig = pertec(ips=1500)
+    extents, stuck = rig.model.extents, rig.model.electronics.stuck
+
+    def report_late():
+        extents[0] = replace(extents[0], record=BAD)
+        stuck["hard_error"] = 1
+        rig.when(lambda: rig.pin("reverse"), stuck.clear)
+
+    rig.when(lambda: len(extents) == 4, report_late)
+    with pytest.raises(DeviceError, match="record 1 passed as written"):
+        list(rig.connect().write(blocks(20, 21, 22, 23)))
+
+
 def test_a_cache_keeps_its_last_record_when_the_host_leaves_or_another_comes():
     rig = pertec(quirks={Quirk.CACHED})
     writing = rig.connect().write([A])

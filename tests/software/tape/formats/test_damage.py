@@ -154,7 +154,7 @@ def test_a_wrong_length_that_leads_past_the_end_is_not_taken_for_a_cut(read):
 
 
 def test_a_run_of_ones_is_not_the_end_of_the_medium(read):
-    found = read(overwritten(joined(simh([A, C, *LATER])), 88, b"\xff" * 100))
+    found = read(overwritten(joined(simh([A, C, *LATER])), 88, b"\xff" * 100 + b"\xee" * 420))
     assert trusted(found) == [A, *LATER]
 
 
@@ -167,7 +167,7 @@ def test_zeros_that_take_the_end_of_the_last_block_flag_it(read, name):
 def test_a_wrong_length_that_leads_to_a_later_header_joins_no_blocks(read):
     tape = [C, A, B, C, MARK, MARK]
     found = read(changed(aws(tape), 1, opening=struct.pack("<HHH", 80 + 6 + 81, 512, 0xA0)))
-    assert set(trusted(found)) <= set(tape) and flagged(found)
+    assert (trusted(found), flagged(found)) == ([C, *tape[2:]], [A])
 
 
 @pytest.mark.parametrize("after", [[], [A, MARK]], ids=len)

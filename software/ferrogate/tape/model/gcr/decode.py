@@ -99,7 +99,8 @@ def judge(
     error_tracks: tuple[tuple[int, ...], ...] = ((),) * (len(set(frame.segments.tolist())) or 1)
     if as_read:
         segments = np.split(in_error, np.flatnonzero(np.diff(frame.segments)) + 1)
-        error_tracks = tuple(track_numbers(int(from_bits(s.any(axis=0)))) for s in segments)
+        masks = (int(from_bits(np.logical_or.reduce(segment))) for segment in segments)
+        error_tracks = tuple(map(track_numbers, masks))
     tracks = tuple(sorted(set().union(*error_tracks)))
     failed = frame.failed | as_read | fatal
     if tracks:
