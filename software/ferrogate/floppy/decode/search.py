@@ -21,13 +21,13 @@ from ferrogate.floppy.decode.revolutions import (
     line_up,
     stretches,
 )
-from ferrogate.floppy.decode.view import ID_FIELD_WINDOWS, View
+from ferrogate.floppy.decode.view import View
 from ferrogate.floppy.media.disk import MAX_SIZE_CODE, Sector, Track
 from ferrogate.floppy.media.flux import Flux
 from ferrogate.floppy.media.merge import merge_sectors
 from ferrogate.floppy.model.clock import Clock
 from ferrogate.floppy.model.code import WINDOWS_PER_BYTE, demodulate
-from ferrogate.floppy.model.fields import sector_fields
+from ferrogate.floppy.model.fields import ID_FIELD_WINDOWS, sector_fields
 from ferrogate_gateware.standards.floppy import DATA_MARK, DELETED_DATA_MARKS, ID_MARK
 
 _OVERHEAD_BYTES = 128  # a sector's ID field and gaps; few formats have more

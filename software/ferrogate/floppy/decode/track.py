@@ -1,6 +1,6 @@
 """Decoding one track on the host: the quick decoder first, then a search for what it missed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ferrogate.floppy.decode.foreign import may_hide_sectors
 from ferrogate.floppy.decode.quick import QuickReading, read_quickly
@@ -10,7 +10,7 @@ from ferrogate.floppy.media.merge import merge
 from ferrogate.floppy.model.track import is_mixed, is_rx02
 
 
-def decode_flux(flux: Flux, *, known: Iterable[int] = (), recover: bool = True) -> Track:
+def decode_flux(flux: Flux, *, known: Collection[int] = (), recover: bool = True) -> Track:
     """Decode the track in a capture, whatever its encoding and bit rate.
 
     No search is made for the sectors whose numbers are already `known`.
@@ -21,14 +21,16 @@ def decode_flux(flux: Flux, *, known: Iterable[int] = (), recover: bool = True) 
     return quick.track
 
 
-def needs_search(track: Track, readings: Iterable[QuickReading], known: Iterable[int] = ()) -> bool:
+def needs_search(
+    track: Track, readings: Iterable[QuickReading], known: Collection[int] = ()
+) -> bool:
     """Whether a search might add to `track`, which holds all that these readings found."""
     lost = {sector.number for sector in track.sectors if sector.lost} - set(known)
     return bool(lost) or not any(reading.nothing_hidden for reading in readings)
 
 
 def recover_track(
-    track: Track, captures: Sequence[tuple[Flux, QuickReading]], known: Iterable[int] = ()
+    track: Track, captures: Sequence[tuple[Flux, QuickReading]], known: Collection[int] = ()
 ) -> Track:
     """`track`, plus whatever a search of all its captures together recovers."""
     searchable = [
@@ -50,6 +52,6 @@ def recover_track(
     return merge(track, *found)
 
 
-def _done(sectors: Sequence[Sector], known: Iterable[int] = ()) -> set[int]:
+def _done(sectors: Sequence[Sector], known: Collection[int] = ()) -> set[int]:
     lost = {sector.number for sector in sectors if sector.lost}
     return {sector.number for sector in sectors} - lost | set(known)

@@ -14,11 +14,9 @@ from ferrogate.floppy.decode.guess import Readings
 from ferrogate.floppy.decode.lattice import FieldLattice
 from ferrogate.floppy.decode.revolutions import AlignedRevolution
 from ferrogate.floppy.model.code import WINDOWS_PER_BYTE
-from ferrogate.floppy.model.fields import DATA_MARK_WITHIN, find_marks
+from ferrogate.floppy.model.fields import DATA_MARK_WITHIN, ID_FIELD_WINDOWS, find_marks
 from ferrogate.floppy.model.track import mark_windows
 from ferrogate_gateware.standards import floppy as standard
-
-ID_FIELD_WINDOWS = 7 * WINDOWS_PER_BYTE  # from the ID mark to the end of the CRC
 
 _SAME_MARK = 8  # windows; marks this close are the same mark
 _MARK_SLACK = 3 * WINDOWS_PER_BYTE  # how far a data mark may be from its usual offset

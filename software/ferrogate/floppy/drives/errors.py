@@ -1,6 +1,8 @@
 """The ways in which an operation on a floppy drive can fail, whichever device runs it."""
 
 import enum
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ferrogate.common.errors import DeviceError
 
@@ -59,3 +61,13 @@ class FloppyError(DeviceError):
     def came_before_writing(self) -> bool:
         """Whether a write that failed so is known not to have opened the gate."""
         return self.failure not in _WHILE_WRITING
+
+
+@contextmanager
+def tolerating(failure: Failure) -> Iterator[None]:
+    """This one failure ends the block quietly."""
+    try:
+        yield
+    except FloppyError as error:
+        if error.failure is not failure:
+            raise

@@ -23,7 +23,7 @@ from ferrogate.floppy.drives.drive import (
     TrackReader,
     recorded_clocks,
 )
-from ferrogate.floppy.drives.errors import Failure, FloppyError
+from ferrogate.floppy.drives.errors import Failure, FloppyError, tolerating
 from ferrogate.floppy.drives.spindle import MOST_PULSES, MOST_REVOLUTIONS, Spindle, spindle_of
 from ferrogate.floppy.layout.addresses import stated_address
 from ferrogate.floppy.layout.recording import track_flux
@@ -64,20 +64,14 @@ class FluxOnlyDrive(FloppyDrive):
             flux = spindle.true_index(self._persist(position, spindle.pulses_for(count), attempts))
             return replace(flux, index=flux.index[: count + 1])
 
-        try:
+        with tolerating(Failure.OVERRUN):
             return whole(revolutions, ATTEMPTS_IN_ONE_PIECE)
-        except FloppyError as error:
-            if error.failure is not Failure.OVERRUN:
-                raise
         return joined([whole(1, ATTEMPTS) for _ in range(revolutions)])
 
     def _persist(self, position: Position | None, index_pulses: int, attempts: int) -> Flux:
         for _ in range(attempts - 1):
-            try:
+            with tolerating(Failure.OVERRUN):
                 return self.capture(position, index_pulses)
-            except FloppyError as error:
-                if error.failure is not Failure.OVERRUN:
-                    raise
         return self.capture(position, index_pulses)
 
     def _measure(self) -> Spindle:

@@ -11,7 +11,7 @@ import numpy as np
 from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.errors import FileError
 from ferrogate.floppy.formats.captures import MAX_BYTES, Captures
-from ferrogate.floppy.formats.container import Detail, DiskContainer, read_whole
+from ferrogate.floppy.formats.container import BrokenError, Detail, DiskContainer, read_whole
 from ferrogate.floppy.media.flux import Flux, FluxDisk
 
 _SIGNATURES = b"A2R2\xff\n\r\n", b"A2R3\xff\n\r\n"
@@ -39,10 +39,6 @@ class _Capture(NamedTuple):
     data: memoryview  # shorter than `size` if the file ends within it
 
 
-class _BrokenError(Exception):
-    """The rest of the file cannot be read."""
-
-
 class A2r(DiskContainer):
     name = "Applesauce capture"
     suffixes = (".a2r",)
@@ -52,22 +48,24 @@ class A2r(DiskContainer):
         return head.startswith(_SIGNATURES)
 
     def read(self, path: Path, warn: Warn = ignore) -> FluxDisk:
-        captures, drive, from_index = Captures(path), None, False
+        data, captures = read_whole(path, MAX_BYTES), Captures(path)
         try:
-            for name, body in _chunks(memoryview(read_whole(path, MAX_BYTES))):
-                if name == b"INFO":
-                    drive, from_index = _INFO.unpack_from(body)
-                for capture in (
-                    _stream(body, from_index) if name == b"STRM" else _entries(name, body)
-                ):
-                    if drive is None:
-                        raise FileError(f"{path} does not say which drive read it; it is damaged")
-                    _add(captures, capture, drive, from_index or name == b"SLVD")
+            with captures.tolerating():
+                _gather(memoryview(data), path, captures)
         except struct.error:
             captures.break_off("it ends inside a header")
-        except _BrokenError as fault:
-            captures.break_off(str(fault))
         return captures.disk(warn)
+
+
+def _gather(data: memoryview, path: Path, captures: Captures) -> None:
+    drive, from_index = None, False
+    for name, body in _chunks(data):
+        if name == b"INFO":
+            drive, from_index = _INFO.unpack_from(body)
+        for capture in _stream(body, from_index) if name == b"STRM" else _entries(name, body):
+            if drive is None:
+                raise FileError(f"{path} does not say which drive read it; it is damaged")
+            _add(captures, capture, drive, from_index or name == b"SLVD")
 
 
 def _chunks(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
@@ -79,8 +77,8 @@ def _chunks(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:
         at += _CHUNK.size + size
         yield name, data[at - size : at]
         if at > len(data):
-            raise _BrokenError(f"it ends at byte {len(data)}")
-    raise _BrokenError("it has more chunks than any capture")
+            raise BrokenError(f"it ends at byte {len(data)}")
+    raise BrokenError("it has more chunks than any capture")
 
 
 def _stream(body: memoryview, from_index: bool) -> Iterator[_Capture]:
@@ -98,10 +96,10 @@ def _entries(name: bytes, body: memoryview) -> Iterator[_Capture]:
     (mark, entry), at = _ENTRIES[name], _RESOLUTION.size
     [picoseconds] = _RESOLUTION.unpack_from(body)
     if picoseconds not in _PICOSECONDS:
-        raise _BrokenError(f"it states a tick of {picoseconds} picoseconds")
+        raise BrokenError(f"it states a tick of {picoseconds} picoseconds")
     while (found := bytes(body[at : at + 1])) and found != _ENTRIES_END:
         if found != mark:
-            raise _BrokenError("a capture has no valid header")
+            raise BrokenError("a capture has no valid header")
         kind, location, count = entry.unpack_from(body, at)
         *index, size = struct.unpack_from(f"<{count + 1}I", body, at + entry.size)
         at += entry.size + 4 * (count + 1) + size

@@ -1,14 +1,15 @@
 """Gathering the captures in a flux file into a disk, within limits, and saying what was amiss."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from ferrogate.common.callbacks import Warn
 from ferrogate.common.errors import FileError
 from ferrogate.common.wording import counted
-from ferrogate.floppy.formats.container import MAX_CYLINDERS
+from ferrogate.floppy.formats.container import MAX_CYLINDERS, BrokenError, more_than_a_floppy
 from ferrogate.floppy.media.flux import Flux, FluxDisk, LazyTracks, Position, combined
 from ferrogate.floppy.media.selection import spell_tracks
 
@@ -51,10 +52,18 @@ class Captures:
         """The rest of the file cannot be read. `fault` completes "is truncated or damaged: ..."."""
         self._fault = self._fault or fault
 
+    @contextmanager
+    def tolerating(self) -> Iterator[None]:
+        """Damage ends the block, and what was added before it is kept."""
+        try:
+            yield
+        except BrokenError as fault:
+            self.break_off(str(fault))
+
     def _tally(self, size: int) -> None:
         self._count, self._bytes = self._count + 1, self._bytes + size
         if self._count > _MAX_CAPTURES or self._bytes > self._most_bytes:
-            raise FileError(f"{self._path} holds more than any floppy; the file is damaged")
+            raise more_than_a_floppy(self._path)
 
     def disk(self, warn: Warn) -> FluxDisk:
         if not any(self._sizes.values()):

@@ -102,10 +102,21 @@ class DiskSource(Source[Disk | FluxDisk]):
         return container.bare_sectors(self.path) if isinstance(container, DiskContainer) else None
 
 
-def read_whole(path: Path, limit: int) -> bytes:
+class BrokenError(Exception):
+    """The rest of a track, or of the file, cannot be read. The message goes into a warning."""
+
+
+def more_than_a_floppy(path: Path) -> FileError:
+    return FileError(f"{path} holds more than any floppy; the file is damaged")
+
+
+def read_whole(path: Path, limit: int, *, header: int = 0) -> bytes:
+    """The bytes of a file, which must have at least `header` of them and at most `limit`."""
     if (size := path.stat().st_size) > limit:
         raise FileError(
             f"{path} has {size} bytes, but the limit for this kind of file is {limit}; "
             "is it the right file?"
         )
-    return path.read_bytes()
+    if len(data := path.read_bytes()) < header:
+        raise FileError(f"{path} ends inside its header; was it copied in full?")
+    return data

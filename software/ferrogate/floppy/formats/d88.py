@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -11,8 +12,8 @@ from ferrogate.common.errors import FileError
 from ferrogate.common.output import new_file
 from ferrogate.common.status import Status
 from ferrogate.floppy.formats import records
-from ferrogate.floppy.formats.container import Detail, DiskWriter, Offsets, read_whole
-from ferrogate.floppy.formats.records import DOUBLE_DENSITY, HIGH_DENSITY, BrokenError, bytes_at
+from ferrogate.floppy.formats.container import BrokenError, Detail, DiskWriter, Offsets, read_whole
+from ferrogate.floppy.formats.records import DOUBLE_DENSITY, HIGH_DENSITY, bytes_at
 from ferrogate.floppy.layout.geometry import Hints
 from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track
 from ferrogate.floppy.media.profile import Profile
@@ -59,9 +60,7 @@ class D88(DiskWriter):
         return [range(*ends) for ends in pairwise([*starts, len(data)])]
 
     def read(self, path: Path, warn: Warn = ignore) -> Disk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _HEADER_SIZES[0]:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_HEADER_SIZES[0])
         name, medium, size = _HEADER.unpack_from(data)
         # Some programs point the unused entries at the end of the disk.
         end = max(size, len(data))
@@ -92,7 +91,7 @@ class D88(DiskWriter):
         medium = _2DD if any(table[2 * _MOST_2D_CYLINDERS :]) else _2D
         name = disk.comment.partition("\n")[0].encode(_CODE_PAGE, "replace")[:16]
         name = name.decode(_CODE_PAGE, "ignore").encode(_CODE_PAGE)  # without half a character
-        records.warn_of_limits(disk, path, lambda track: records.usual_limits(track, density), warn)
+        records.warn_of_limits(disk, path, partial(_limits, density), warn)
         with new_file(path, force=force) as file:
             file.write(_HEADER.pack(name, _2HD if density == HIGH_DENSITY else medium, size))
             file.writelines([struct.pack(f"<{_TRACKS}I", *table), *tracks])
@@ -151,6 +150,10 @@ def _read_track(data: bytes, at: int, stop: int) -> Iterator[Sector]:
             verdict = Status.GOOD if status in (_NORMAL, _DELETED) else Status.BAD
             deleted = bool(mark) or status == _DELETED
             yield replace(sector, data=content, status=verdict, deleted=deleted)
+
+
+def _limits(density: int, track: Track) -> Iterator[str]:
+    return records.usual_limits(track, records.rate_at(density, track.encoding))
 
 
 def _status(sector: Sector) -> int:

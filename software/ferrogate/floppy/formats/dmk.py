@@ -15,7 +15,6 @@ from ferrogate.floppy.formats import records
 from ferrogate.floppy.formats.container import Detail, read_whole
 from ferrogate.floppy.formats.revolution import RevolutionWriter, trusted
 from ferrogate.floppy.formats.track_bytes import (
-    ID_FIELD_BYTES,
     IdMark,
     TrackBytes,
     from_flux,
@@ -26,6 +25,7 @@ from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track, sectors_r
 from ferrogate.floppy.media.flux import Flux, FluxDisk, LazyTracks, Position
 from ferrogate.floppy.media.selection import spell_tracks
 from ferrogate.floppy.model.code import GAP_BYTE, crc
+from ferrogate.floppy.model.fields import ID_FIELD_BYTES
 from ferrogate.floppy.model.track import revolution_bytes
 from ferrogate_gateware.standards.floppy import ID_MARK
 

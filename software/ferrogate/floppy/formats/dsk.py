@@ -11,8 +11,8 @@ from ferrogate.common.errors import FileError
 from ferrogate.common.output import new_file
 from ferrogate.common.status import Status
 from ferrogate.floppy.formats import records
-from ferrogate.floppy.formats.container import Detail, DiskWriter, Offsets, read_whole
-from ferrogate.floppy.formats.records import DENSITIES, BrokenError, bytes_at
+from ferrogate.floppy.formats.container import BrokenError, Detail, DiskWriter, Offsets, read_whole
+from ferrogate.floppy.formats.records import DENSITIES, bytes_at
 from ferrogate.floppy.layout.geometry import Hints
 from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track, code_for_size, stated_size
 from ferrogate.floppy.media.flux import Position
@@ -30,7 +30,7 @@ _SECTOR = struct.Struct("<6BH")  # ID field, status registers 1 and 2, bytes sto
 _MOST_TRACKS = _BLOCK - _DISK.size
 _USUAL_SECTORS = (_BLOCK - _TRACK.size) // _SECTOR.size  # with more, the header takes more blocks
 _MOST_SECTORS, _MOST_TRACK_BYTES = 255, 255 * _BLOCK
-_LONGEST_SLOT = 0x1800  # what the standard file keeps of an 8 KiB sector
+_LONGEST_STORED = 0x1800  # what the standard file keeps of an 8 KiB sector
 _FM, _MFM, _FILLER = 1, 2, 0xE5
 _NO_MARK, _NO_ID, _OVERRUN, _CRC_ERROR = 0x01, 0x04, 0x10, 0x20  # in status register 1
 _NO_DATA_MARK, _DATA_CRC_ERROR, _DELETED = 0x01, 0x20, 0x40  # in status register 2
@@ -49,9 +49,7 @@ class Dsk(DiskWriter):
         )
 
     def read(self, path: Path, warn: Warn = ignore) -> Disk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _BLOCK:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_BLOCK)
         signature, _, cylinders, sides, length = _DISK.unpack_from(data)
         is_extended, sides = not signature.upper().startswith(_STANDARD), sides & 0x7F
         if sides not in (1, 2):
@@ -100,7 +98,7 @@ def _padded(data: bytes) -> bytes:
 
 def _read_track(block: bytes, length: int, is_extended: bool) -> Iterator[Sector]:
     """`block` is what the file holds of the track's `length` bytes."""
-    signature, *_, mode, slot_code, count, _, _ = _TRACK.unpack(bytes_at(block, 0, _TRACK.size))
+    signature, *_, mode, stored_code, count, _, _ = _TRACK.unpack(bytes_at(block, 0, _TRACK.size))
     if not signature.startswith(_TRACK_SIGNATURE[:10]):
         if not is_extended and len(set(block)) == 1:  # it was never formatted
             return
@@ -112,8 +110,8 @@ def _read_track(block: bytes, length: int, is_extended: bool) -> Iterator[Sector
     )
     for cylinder, side, number, size_code, first, second, stored in _SECTOR.iter_unpack(table):
         if not is_extended:
-            stored = 128 << slot_code
-            stored = stored if at + stored <= length else min(stored, _LONGEST_SLOT)
+            stored = 128 << stored_code
+            stored = stored if at + stored <= length else min(stored, _LONGEST_STORED)
         if at + stored > length:
             raise BrokenError("is damaged: a sector is longer than its track")
         sector = Sector(cylinder, side, number, size_code, encoding=encoding)
@@ -166,7 +164,8 @@ def _size_code(sector: Sector) -> int:
 
 
 def _limits(track: Track) -> Iterator[str]:
-    yield from records.usual_limits(track, records.density_of(track))
+    rate = records.rate_at(records.density_of(track), track.encoding)
+    yield from records.usual_limits(track, rate)
     sectors = records.sectors_to_store(track)
     if len(sectors) > _USUAL_SECTORS:
         yield f"holds over {_USUAL_SECTORS} sectors on one track, which not every program reads"

@@ -12,7 +12,7 @@ import numpy as np
 from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.errors import FileError
 from ferrogate.floppy.formats.captures import MAX_BYTES, MAX_TRACK_BYTES, Captures
-from ferrogate.floppy.formats.container import Detail, DiskContainer, read_whole
+from ferrogate.floppy.formats.container import BrokenError, Detail, DiskContainer, read_whole
 from ferrogate.floppy.formats.inflate import inflate
 from ferrogate.floppy.media.flux import Flux, FluxDisk, combined
 
@@ -31,14 +31,11 @@ _CYLINDER, _SIDE, _FLUX = 1, 2, 3  # fields of a track
 _NEWEST = 2
 _NUMBER, _BYTES, _FIXED_SIZES = 0, 2, {1: 8, 5: 4}  # the ways in which a field is stored
 _MOST_FIELDS = 4096  # in one message
+_BREAKS_OFF = "it breaks off before its end"
 
 _DATABASE = b"SQLite format 3\0"
 _MOST_STEPS = 100_000  # of SQLite's machine, in hundreds
 _PIECE = 1 << 12
-
-
-class _BrokenError(Exception):
-    """The rest of a message cannot be read."""
 
 
 class FluxEngine(DiskContainer):
@@ -77,7 +74,7 @@ def _number(data: memoryview, at: int) -> tuple[int, int]:
         value |= (byte & 0x7F) << 7 * size
         if byte < 0x80:
             return value, at + size + 1
-    raise _BrokenError
+    raise BrokenError(_BREAKS_OFF)
 
 
 def _fields(data: memoryview) -> Iterator[tuple[int, int | memoryview, bool]]:
@@ -99,18 +96,16 @@ def _fields(data: memoryview) -> Iterator[tuple[int, int | memoryview, bool]]:
             yield field, data[at - size : at], at <= len(data)
         if at > len(data) or kind not in (_NUMBER, _BYTES, *_FIXED_SIZES):
             break
-    raise _BrokenError
+    raise BrokenError(_BREAKS_OFF)
 
 
 def _read_message(data: bytes, path: Path, captures: Captures) -> None:
-    try:
+    with captures.tolerating():
         for field, value, _ in _fields(memoryview(data)):
             if field == _VERSION and isinstance(value, int) and value > _NEWEST:
                 raise FileError(f"{path} is of version {value}; have FluxEngine save it as .scp")
             if field == _TRACK and isinstance(value, memoryview):
                 _read_track(value, captures)
-    except _BrokenError:
-        captures.break_off("it breaks off before its end")
 
 
 def _read_track(message: memoryview, captures: Captures) -> None:

@@ -33,6 +33,7 @@ _TICK_RATE = 36e6  # the unit of the bit rate opcode
 _ENCODINGS = {Encoding.MFM: 0, Encoding.FM: 2}
 _UNKNOWN, _SHUGART = 0xFF, 7
 _LEAST_SHARE = 0.002  # of the intervals, which one short sector exceeds
+_TOO_LONG = "a track has more cells than an HFE file can hold; use SCP"
 _FILLER = np.array([0, 0, 0, 1], np.uint8)
 
 
@@ -46,9 +47,7 @@ class Hfe(RevolutionWriter):
         return head.startswith((_VERSION_1, _VERSION_3))
 
     def read(self, path: Path, warn: Warn = ignore) -> FluxDisk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _BLOCK:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_BLOCK)
         magic, revision, cylinders, sides, _, kilobits, *_, table = _HEADER.unpack_from(data)
         if revision > 1:
             raise FileError(f"{path} is HFE revision {revision}; save it as HFE 1 or 3")
@@ -194,7 +193,7 @@ def to_cells(flux: Flux) -> Cells | None:
     clock, kilobits = _cell_clock(revolution, clocks)
     ticks = clock.window * flux.tick_rate
     if revolution.length > 8 * _MAX_SIDE_BYTES * ticks:
-        raise FileError("a track has more cells than an HFE file can hold; use SCP")
+        raise FileError(_TOO_LONG)
     windows = windows_from_runs(count_runs(revolution, clock, 8 * _MAX_SIDE_BYTES))
     windows = np.pad(windows, (0, int((revolution.length - revolution.times[-1]) / ticks)))
     if clock.encoding is Encoding.MFM:
@@ -225,7 +224,7 @@ def _cylinder(sides: list[Cells], version_3: bool) -> tuple[bytes, int]:
     ]
     length = max(map(len, streams))
     if length > _MAX_SIDE_BYTES:
-        raise FileError("a track has more cells than an HFE file can hold; use SCP")
+        raise FileError(_TOO_LONG)
     padding = b"\x0f" if version_3 else b"\x88"  # no operation; or cells that mean nothing
     halves = (
         stream[at : at + _HALF].ljust(_HALF, padding)

@@ -4,7 +4,6 @@ import io
 import struct
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from ferrogate import __version__
@@ -12,8 +11,21 @@ from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.errors import FileError
 from ferrogate.common.output import new_file
 from ferrogate.common.status import Status
-from ferrogate.floppy.formats.container import Detail, DiskWriter, Offsets, read_whole
-from ferrogate.floppy.formats.records import BrokenError, sectors_to_store, warn_of_limits, whole
+from ferrogate.floppy.formats.container import (
+    BrokenError,
+    Detail,
+    DiskWriter,
+    Offsets,
+    more_than_a_floppy,
+    read_whole,
+)
+from ferrogate.floppy.formats.records import (
+    sectors_to_store,
+    usual_limits,
+    warn_of_limits,
+    whole,
+    without,
+)
 from ferrogate.floppy.layout.geometry import Hints
 from ferrogate.floppy.media.disk import (
     MAX_SIZE_CODE,
@@ -22,7 +34,6 @@ from ferrogate.floppy.media.disk import (
     Sector,
     Track,
     code_for_size,
-    leave_out,
     stated_size,
 )
 from ferrogate.floppy.media.flux import Position
@@ -89,20 +100,15 @@ class Imd(DiskWriter):
                 )
             records += 1
             if records > _MAX_TRACK_RECORDS or size > _MAX_BYTES:
-                raise FileError(f"{path} holds more than any floppy; the file is damaged")
+                raise more_than_a_floppy(path)
         if not disk.tracks:
             raise FileError(f"{path} holds no tracks; was it copied in full?")
         return disk
 
     def fit(self, disk: Disk, hints: Hints, warn: Warn) -> Disk:
         held = super().fit(disk, hints, warn)
-        for position, track in held.tracks.items():
-            sized = [sector for sector in track.sectors if sector.size]
-            unsized = (sector for sector in track.sectors if not sector.size)
-            held.left_out += leave_out(position, unsized, "with no data and an odd size code")
-            held.left_out += leave_out(position, sized[_MOST_SECTORS:], "past a track's 255th")
-            held.tracks[position] = replace(track, sectors=sized[:_MOST_SECTORS])
-        return held
+        held = without(held, _of_no_size, "with no data and an odd size code")
+        return without(held, lambda _, track: track.sectors[_MOST_SECTORS:], "past a track's 255th")
 
     def write(
         self, disk: Disk, path: Path, *, profile: Profile | None, force: bool, warn: Warn
@@ -164,6 +170,10 @@ def _read_record(stream: io.BytesIO, sector: Sector, size: int) -> Sector:
     return Sector(*sector.address, data, status, deleted=deleted, encoding=sector.encoding)
 
 
+def _of_no_size(position: Position, track: Track) -> list[Sector]:
+    return [sector for sector in track.sectors if not sector.size]
+
+
 def _mode(track: Track, encoding: Encoding) -> int:
     """The mode for a track's sectors of this encoding. On a mixed track, FM has half MFM's rate."""
     rate = track.rate
@@ -186,10 +196,7 @@ def _by_mode(track: Track, sectors: list[Sector]) -> dict[int, list[Sector]]:
 def _limits(track: Track) -> Iterator[str]:
     """Yield what the file loses of a track, or what not every program will read."""
     sectors = sectors_to_store(track)
-    if track.bad:
-        yield "cannot hold the marks of a bad cylinder: it is stored as unformatted"
-    if sectors and _MODES[_mode(track, track.encoding or Encoding.MFM)][1] != track.rate:
-        yield "cannot hold this data rate: the nearest is stored"
+    yield from usual_limits(track, _MODES[_mode(track, track.encoding or Encoding.MFM)][1])
     if is_mixed(track):
         yield "holds FM and MFM on one track as two records, and other programs may read only one"
     if len({sector.size for sector in sectors}) > 1:

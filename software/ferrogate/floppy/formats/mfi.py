@@ -31,9 +31,7 @@ class Mfi(DiskContainer):
         return head.startswith((_SIGNATURE, _OLD_SIGNATURE))
 
     def read(self, path: Path, warn: Warn = ignore) -> FluxDisk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _HEADER.size:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_HEADER.size)
         signature, cylinders, sides, size, variant = _HEADER.unpack_from(data)
         fineness, cylinders = divmod(cylinders, 1 << _STEP_SHIFT)
         if fineness > 2 or cylinders > MAX_CYLINDERS or sides > 2:

@@ -10,6 +10,7 @@ from statistics import median_low
 from ferrogate.common.callbacks import Warn
 from ferrogate.common.errors import FileError
 from ferrogate.common.status import Decoder
+from ferrogate.floppy.formats.container import BrokenError, more_than_a_floppy
 from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track, leave_out, sectors_recorded
 from ferrogate.floppy.media.flux import Position
 from ferrogate.floppy.media.merge import merge
@@ -21,10 +22,6 @@ DOUBLE_DENSITY, HIGH_DENSITY, EXTRA_DENSITY = DENSITIES = 250_000, 500_000, 1_00
 
 _MOST_TRACKS, _MOST_SECTORS, _MOST_BYTES = 1024, 1 << 14, 1 << 24
 _SLOWEST_RPM = 270  # some disks were written slowly, to hold more
-
-
-class BrokenError(Exception):
-    """The rest of a track, or of the file, cannot be read. The message follows the file's name."""
 
 
 def whole(data: bytes, count: int) -> bytes:
@@ -71,7 +68,7 @@ class Gathering:
     def _check_limits(self) -> None:
         tracks = len(self._tracks)
         if tracks > _MOST_TRACKS or self._sectors > _MOST_SECTORS or self._bytes > _MOST_BYTES:
-            raise FileError(f"{self._path} holds more than any floppy; the file is damaged")
+            raise more_than_a_floppy(self._path)
 
     def likely_density(self) -> int:
         """The lowest density at which the usual track fits in a revolution."""
@@ -98,10 +95,14 @@ class Gathering:
             track = Track()
             if sectors:
                 encoding = _main_encoding(sectors)
-                track = Track(encoding, density(position) // _slowness(encoding), sectors)
+                track = Track(encoding, rate_at(density(position), encoding), sectors)
             earlier = disk.tracks.get(position)
             disk.tracks[position] = merge(earlier, track) if earlier else track
         return disk
+
+
+def rate_at(density: int, encoding: Encoding | None) -> int:
+    return density // _slowness(encoding)
 
 
 def _slowness(encoding: Encoding | None) -> int:
@@ -149,11 +150,11 @@ def within_cylinders(disk: Disk, count: int) -> Disk:
     return replace(held, tracks={at: track for at, track in held.tracks.items() if at[0] < count})
 
 
-def usual_limits(track: Track, density: int) -> Iterator[str]:
-    """Yield what any of these files loses of a track that it stores at this density."""
+def usual_limits(track: Track, rate: int) -> Iterator[str]:
+    """Yield what any of these files loses of a track that it stores at this data rate."""
     if track.bad:
         yield "cannot hold the marks of a bad cylinder: it is stored as unformatted"
-    if sectors_to_store(track) and track.rate * _slowness(track.encoding) != density:
+    if sectors_to_store(track) and track.rate != rate:
         yield "cannot hold this data rate: the nearest is stored"
 
 

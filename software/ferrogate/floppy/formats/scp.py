@@ -43,9 +43,7 @@ class Scp(FluxWriter):
         return head.startswith(b"SCP")
 
     def read(self, path: Path, warn: Warn = ignore) -> FluxDisk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _HEADER.size + 4:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_HEADER.size + 4)
         *_, count, _, _, flags, width, sides, resolution, checksum = _HEADER.unpack_from(data)
         if flags & _EXTENDED:
             raise FileError(f"{path} is an SCP file of a tape or hard disk; only floppies are read")

@@ -7,11 +7,10 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from ferrogate.common.callbacks import Warn, ignore
-from ferrogate.common.errors import FileError
 from ferrogate.common.status import Status
 from ferrogate.common.wording import counted
-from ferrogate.floppy.formats.container import Detail, DiskContainer, read_whole
-from ferrogate.floppy.formats.records import BrokenError, Gathering, whole
+from ferrogate.floppy.formats.container import BrokenError, Detail, DiskContainer, read_whole
+from ferrogate.floppy.formats.records import Gathering, whole
 from ferrogate.floppy.media.disk import NO_NUMBER, Disk, Encoding, Sector, stated_size
 from ferrogate.floppy.media.merge import merge_sectors
 
@@ -37,9 +36,7 @@ class TeleDisk(DiskContainer):
         return head.startswith((_PLAIN, _COMPRESSED)) and (is_named or _has_valid_header(head))
 
     def read(self, path: Path, warn: Warn = ignore) -> Disk:
-        data = read_whole(path, _MAX_BYTES)
-        if len(data) < _HEADER.size:
-            raise FileError(f"{path} ends inside its header; was it copied in full?")
+        data = read_whole(path, _MAX_BYTES, header=_HEADER.size)
         signature, version, density, stepping = _HEADER.unpack_from(data)
         pieces = iter([body := data[_HEADER.size :]])
         if signature == _COMPRESSED:

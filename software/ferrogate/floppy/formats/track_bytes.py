@@ -1,6 +1,6 @@
 """A track as a controller's Read Track command gives it: every byte, but no clock bits.
 
-Without those a mark looks like data, so the places of the ID marks go with the bytes. Offsets count
+Without those a mark looks like data, so the offsets of the ID marks go with the bytes. They count
 MFM's bytes, and a byte of FM takes the time of two.
 """
 
@@ -22,12 +22,11 @@ from ferrogate.floppy.model.code import (
     Windows,
     demodulate,
     modulate,
+    spread_out,
     windows_to_flux,
 )
-from ferrogate.floppy.model.fields import DATA_MARK_WITHIN, find_clock
+from ferrogate.floppy.model.fields import DATA_MARK_WITHIN, ID_FIELD_BYTES, find_clock
 from ferrogate_gateware.standards import floppy as standard
-
-ID_FIELD_BYTES = 7  # from its mark to its CRC
 
 # The patterns end with the mark. Where no ID field leads to one, more of its preamble is asked for.
 _DATA_MARK = {
@@ -106,7 +105,7 @@ def _windows(data: bytes, id_mark: int, encoding: Encoding) -> Windows:
             if data[sync] == data[at - 1]:
                 clocks[sync] = _SYNC_CLOCKS[data[sync]]
     windows = modulate(encoding, data, clocks)
-    return np.kron(windows, np.array([1, 0], np.uint8)) if encoding is Encoding.FM else windows
+    return spread_out(windows) if encoding is Encoding.FM else windows
 
 
 class _Field(NamedTuple):

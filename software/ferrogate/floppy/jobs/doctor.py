@@ -7,7 +7,7 @@ import numpy as np
 
 from ferrogate.common.finding import Finding
 from ferrogate.floppy.drives.drive import DriveOptions, Effort, FloppyDrive
-from ferrogate.floppy.drives.errors import Failure, FloppyError
+from ferrogate.floppy.drives.errors import Failure, FloppyError, tolerating
 from ferrogate.floppy.drives.spindle import Spindle
 from ferrogate.floppy.jobs.write import nominal_rpm
 from ferrogate.floppy.media.flux import Flux
@@ -62,12 +62,9 @@ def _finds_track_0(drive: FloppyDrive) -> bool:
 
 
 def _spindle(drive: FloppyDrive) -> Spindle | None:
-    try:
+    with tolerating(Failure.NO_INDEX):
         return drive.spindle()
-    except FloppyError as error:
-        if error.failure is not Failure.NO_INDEX:
-            raise
-        return None
+    return None
 
 
 def _answering_unit(drive: FloppyDrive) -> str | None:

@@ -67,7 +67,6 @@ class Extent:
 
     def cylinders(self, sides: Collection[int], known: int | None) -> range:
         """The cylinders of these sides. `known` is their number in a profile that they match."""
-        present = sorted({cylinder for cylinder, _ in self.disk.tracks})
         count = self._formatted(sides)
         usual = min(_USUAL_CYLINDERS, key=lambda usual: (abs(usual - count), -usual))
         if known and abs(known - count) <= abs(usual - count):
@@ -79,8 +78,13 @@ class Extent:
             count = self._with_lost_cylinders(sides, count, whole, is_known=bool(known))
         if self.disk.truncated and known:
             count = max(count, known)
-        # A capture that lacks only its first few cylinders is taken to be of a whole disk.
-        return range(0 if present[0] < len(present) else present[0], count)
+        return range(self.first_cylinder, count)
+
+    @property
+    def first_cylinder(self) -> int:
+        """A capture that lacks only its first few cylinders is taken to be of a whole disk."""
+        present = {cylinder for cylinder, _ in self.disk.tracks}
+        return 0 if min(present) < len(present) else min(present)
 
     def _formatted(self, sides: Collection[int]) -> int:
         """The number of cylinders up to the last that holds more than a stray ID field."""

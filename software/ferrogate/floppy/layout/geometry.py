@@ -88,6 +88,7 @@ class _Geometry:
         self._models = {p: shape for p, shape in shapes.items() if p not in self._odd}
         self._rates = {p: whole.tracks[p].rate for p in shapes}
         self._addresses = expected_addresses(whole)
+        self._bad_cylinders = sum(address is None for address in self._addresses.values())
         self.groups = list(self._groups())
 
     @staticmethod
@@ -112,8 +113,7 @@ class _Geometry:
         shapes = {p: shape for p, shape in self._shapes.items() if p not in self._odd}
         extent, known = Extent(self.disk, shapes), None
         if self._matched:
-            bad = sum(address is None for address in self._addresses.values())
-            known = min(self._matched.addresses + bad, self._matched.cylinders)
+            known = min(self._matched.addresses + self._bad_cylinders, self._matched.cylinders)
         if not (profile := self._profile):
             for sides in (
                 [self._selection.sides]
@@ -122,19 +122,17 @@ class _Geometry:
             ):
                 if any(side in sides for _, side in shapes):
                     yield self._selection.positions(extent.cylinders(sides, known), sides)
-        elif present := sorted({cylinder for cylinder, _ in self.disk.tracks}):
+        elif self.disk.tracks:
             assert known
             used = extent.cylinders((0, 1), known) if shapes else range(0)
-            count = known if self.disk.truncated else min(present[-1] + 1, known)
+            count = known if self.disk.truncated else min(max(self.disk.tracks)[0] + 1, known)
             count = min(max(count, used.stop), profile.cylinders)
             sides = tuple(sorted({side for _, side in self.disk.tracks if side < profile.sides}))
-            first = 0 if present[0] < len(present) else present[0]
-            yield self._selection.positions(range(first, count), sides)
+            yield self._selection.positions(range(extent.first_cylinder, count), sides)
 
     def address(self, position: Position) -> int | None:
         """The cylinder address of a track, or None if it is a bad cylinder."""
-        bad = sum(address is None for address in self._addresses.values())
-        return self._addresses.get(position[0], position[0] - bad)
+        return self._addresses.get(position[0], position[0] - self._bad_cylinders)
 
     def _nearest(self, position: Position) -> Position:
         # Cylinder 0 often differs from the rest, so it is the last choice to copy from.

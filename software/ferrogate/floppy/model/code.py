@@ -84,9 +84,14 @@ def windows_from_runs(runs: NDArray[np.integer]) -> Windows:
     return windows
 
 
-def windows_to_flux(windows: Windows, rate: int, tick_rate: float = TICK_RATE) -> Flux:
+def spread_out(windows: Windows) -> Windows:
+    """The same reversals in windows that are half as long."""
+    return np.kron(windows, np.array([1, 0], np.uint8))
+
+
+def windows_to_flux(windows: Windows, rate: int) -> Flux:
     """One revolution from index to index, with each reversal in the middle of its window."""
-    ticks = tick_rate / (2 * rate)
+    ticks = TICK_RATE / (2 * rate)
     length = round(len(windows) * ticks)
     times = np.rint((np.flatnonzero(windows) + 0.5) * ticks).astype(np.int64)
-    return Flux(times, np.array([0, length], np.int64), length, tick_rate)
+    return Flux(times, np.array([0, length], np.int64), length, TICK_RATE)

@@ -29,7 +29,8 @@ INDEX_MARK = 0x100 | standard.INDEX_MARK
 # wider gaps. The next sector's data mark is more than 128 bytes away.
 DATA_MARK_WITHIN = 80 * WINDOWS_PER_BYTE
 _SPLICE_SLACK = 8 * WINDOWS_PER_BYTE
-_ID_FIELD_WINDOWS = 7 * WINDOWS_PER_BYTE
+ID_FIELD_BYTES = 7  # from its mark to the end of its CRC
+ID_FIELD_WINDOWS = ID_FIELD_BYTES * WINDOWS_PER_BYTE
 
 
 class Field(NamedTuple):
@@ -133,7 +134,7 @@ def read_field(
 def _data_mark_reach(marks: list[tuple[int, int]]) -> int:
     """The furthest that a data mark of this track may be from the end of its ID field."""
     gaps = [
-        window - id_window - _ID_FIELD_WINDOWS if mark in standard.DATA_MARKS else 0
+        window - id_window - ID_FIELD_WINDOWS if mark in standard.DATA_MARKS else 0
         for (id_window, first), (window, mark) in pairwise(marks)
         if first == standard.ID_MARK
     ]

@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from ferrogate.common.errors import FerrogateError
 from ferrogate.floppy.media.disk import (
     RX02_MARKS,
@@ -24,6 +22,7 @@ from ferrogate.floppy.model.code import (
     Windows,
     crc,
     modulate,
+    spread_out,
     windows_per_revolution,
 )
 from ferrogate.floppy.model.fields import INDEX_MARK
@@ -154,11 +153,6 @@ def usual_rpm(track: Track) -> int:
     return 360 if layout.data_gap >= _SAFE_DATA_GAP else 300
 
 
-def _spread_out(windows: Windows) -> Windows:
-    """The same reversals in windows that are half as long."""
-    return np.kron(windows, np.array([1, 0], np.uint8))
-
-
 class _Writer:
     def __init__(self, encoding: Encoding, *, rx02: bool = False) -> None:
         """With `rx02`, the windows are half as long as FM's."""
@@ -169,7 +163,7 @@ class _Writer:
 
     def windows(self) -> Windows:
         windows = modulate(self.encoding, bytes(self.data), self.clocks)
-        windows = _spread_out(windows) if self._rx02 else windows
+        windows = spread_out(windows) if self._rx02 else windows
         for offset, insert in self._inserts.items():
             windows[offset * WINDOWS_PER_BYTE << self._rx02 :][: len(insert)] = insert
         return windows
@@ -216,7 +210,7 @@ class _Writer:
         writer.gap(_FM_MARGINS[0])
         writer.sector(sector, _USUAL_GAPS[Encoding.FM][2])
         writer.gap(_FM_MARGINS[1])
-        self._inserts[len(self.data)] = _spread_out(writer.windows())
+        self._inserts[len(self.data)] = spread_out(writer.windows())
         self.data += bytes(2 * len(writer.data))
 
     def bad_sector(self, layout: TrackFormat) -> None:

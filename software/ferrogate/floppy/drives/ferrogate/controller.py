@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ferrogate.common.errors import DeviceError
+from ferrogate.floppy.drives.cable import WATCH_SECONDS, unit_to_select
 from ferrogate.floppy.drives.drive import ATTEMPTS, DriveOptions, Sense, writable
 from ferrogate.floppy.drives.errors import Failure, FloppyError
 from ferrogate.floppy.drives.ferrogate.program import sector_program, track_program
@@ -23,7 +24,6 @@ from ferrogate.link.client import Link
 from ferrogate_gateware.protocol.floppy import Motion, Operation
 from ferrogate_gateware.protocol.link import SILENCE_SECONDS
 
-_LONGEST_REVOLUTION_MS = 250
 _HEAD_LOAD_MS = 60
 # The count is for the first release's bitstreams, which know no other way to end a read.
 _OPEN_ENDED = {"until_next_request": True, "index_pulses": 15}
@@ -177,37 +177,28 @@ class Controller(Session):
         return spindle
 
     def _examine_cable(self) -> None:
-        """Before the drive is first selected, make sure that it is the only one to answer."""
-        if self._knows_cable:
-            return
-        if self.sense(selected=False).is_stuck:
-            raise FloppyError(Failure.LINES_STUCK)
-        if self.options.unit == "a":
-            self.options = replace(self.options, unit=self._persist(self._start_drive_a))
-        self._knows_cable = True
+        if not self._knows_cable:
+            unit = self._persist(partial(self._find_unit, self.sense(selected=False)))
+            self.options, self._knows_cable = replace(self.options, unit=unit), True
 
-    def _start_drive_a(self) -> str:
-        """Start the motor of drive A, or of the unit that stands for it. Returns that unit.
-
-        Its two wires would select units 0 and 2 of a Shugart bus together. So unit 0 is tried
-        alone first, which on a PC cable selects nothing and starts the motor.
-        """
-        watch_ms = min(self.options.start_ms, _LONGEST_REVOLUTION_MS)
+    def _find_unit(self, unselected: Sense) -> str:
+        """The unit to select. If drive A was asked for, its motor is left running."""
+        watch_ms = min(self.options.start_ms, 1000 * WATCH_SECONDS)
 
         def settings(unit: str, wait_ms: float) -> dict[str, Any]:
             return drive_settings(replace(self.options, unit=unit, start_ms=wait_ms), None)
 
-        def answers(unit: str, wait_ms: float) -> bool:
+        def answers(unit: str) -> bool:
             def seen(reply: Reply) -> bool:
                 return bool(reply.index_seconds) or 1000 * reply.seconds >= watch_ms
 
-            drive = settings(unit, wait_ms)
+            # Unit 0 is tried first, so only that has to wait for the motor.
+            drive = settings(unit, self.options.start_ms - watch_ms if unit == "0" else 0)
             with self._as_stall(Failure.NO_INDEX):
                 reply = self._read(None, Channel(), seen, drive=drive, **_OPEN_ENDED)
             return bool(reply.index_seconds) or reply.lines.is_answering
 
-        unit = "0" if answers("0", self.options.start_ms - watch_ms) else "a"
-        if unit == "0" and answers("2", 0):
-            raise FloppyError(Failure.TWO_UNITS)
-        self._sense(None, drive=settings(unit, min(_HEAD_LOAD_MS, self.options.start_ms)))
+        unit = unit_to_select(self.options.unit, unselected, answers)
+        if self.options.unit == "a":
+            self._sense(None, drive=settings(unit, min(_HEAD_LOAD_MS, self.options.start_ms)))
         return unit

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ferrogate.common.errors import DeviceError
 from ferrogate.common.finding import Finding
 from ferrogate.common.interrupt import uninterrupted
+from ferrogate.floppy.drives.cable import WATCH_SECONDS, unit_to_select
 from ferrogate.floppy.drives.drive import (
     UNITS,
     DriveOptions,
@@ -20,7 +21,7 @@ from ferrogate.floppy.drives.drive import (
     Sense,
     writable,
 )
-from ferrogate.floppy.drives.errors import Failure, FloppyError
+from ferrogate.floppy.drives.errors import Failure, FloppyError, tolerating
 from ferrogate.floppy.drives.flux_only import FluxOnlyDrive
 from ferrogate.floppy.drives.greaseweazle.protocol import (
     DELAY_COUNTS,
@@ -40,7 +41,6 @@ _ADDRESSES = {
     "b": (Bus.IBM_PC, 1),
     **{str(unit): (Bus.SHUGART, unit) for unit in range(4)},
 }
-_LONGEST_REVOLUTION_SECONDS = 0.25
 _SHORTEST_WATCHDOG_MS = 10_000
 # The host waits for these two itself. Old firmware has no setting for either, and none waits for
 # the tunnel erase before it deselects.
@@ -62,15 +62,15 @@ class GreaseweazleDrive(FluxOnlyDrive):
         if selected:
             self._start()
         else:
-            self.stop()
+            self._session.release()
         return self._lines()
 
     def seek(self, position: Position, *, recalibrate: bool = False) -> Sense:
         cylinder, side = position
         if not 0 <= cylinder <= LAST_CYLINDER:
             raise FloppyError(Failure.BEYOND_TRAVEL)
-        if recalibrate:  # the device forgets where the heads are when the bus changes
-            self.stop()
+        if recalibrate:
+            self._session.release()
         self._cylinder = cylinder
         self._start()
         steps = MOST_RECALIBRATION_STEPS + LAST_CYLINDER
@@ -79,7 +79,7 @@ class GreaseweazleDrive(FluxOnlyDrive):
         self._session.command(Command.HEAD, bytes([side]))
         # The device only counts its steps, so a head that has not followed them shows only here.
         if self._session.is_low(Pin.TRACK_0) not in (None, cylinder == 0):
-            self.stop()
+            self._session.release()
             raise FloppyError(Failure.FALSE_TRACK_0 if cylinder else Failure.NO_TRACK_0)
         time.sleep(_SIDE_SECONDS)
         return self._lines()
@@ -106,7 +106,7 @@ class GreaseweazleDrive(FluxOnlyDrive):
                 time.sleep(_ERASE_SECONDS)
 
     def stop(self) -> None:
-        self._session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
+        self._session.release()
 
     def self_test(self) -> Iterator[Finding]:
         info = self._session.info
@@ -124,7 +124,8 @@ class GreaseweazleDrive(FluxOnlyDrive):
     def _start(self) -> None:
         """Select the drive and run its motor, which the device's watchdog may have stopped."""
         if not self._knows_cable:
-            self._examine_cable()
+            unit = unit_to_select(self.options.unit, self.sense(selected=False), self._answers)
+            self.options, self._knows_cable = replace(self.options, unit=unit), True
         self._select(self.options.unit)
         is_low = self.options.pin_2_is_low(self._cylinder)
         self._session.command(Command.SET_PIN, bytes([Pin.DENSITY, not is_low]))
@@ -136,29 +137,12 @@ class GreaseweazleDrive(FluxOnlyDrive):
         takes = self.options.start_ms / 1000
         self._session.command(Command.MOTOR, bytes([number, True]), takes=takes)
 
-    def _examine_cable(self) -> None:
-        """Before the drive is first selected, make sure that it is the only one to answer.
-
-        The two wires of drive A would select units 0 and 2 of a Shugart bus together. So unit 0 is
-        tried alone first, which on a PC cable selects nothing.
-        """
-        if self.sense(selected=False).is_stuck:
-            raise FloppyError(Failure.LINES_STUCK)
-        if self.options.unit == "a" and self._answers("0"):
-            if self._answers("2"):
-                raise FloppyError(Failure.TWO_UNITS)
-            self.options = replace(self.options, unit="0")
-        self._knows_cable = True
-
     def _answers(self, unit: str) -> bool:
         self._select(unit)
-        try:
-            flux = self._session.read_flux(seconds=_LONGEST_REVOLUTION_SECONDS)
-        except FloppyError as error:
-            if error.failure is not Failure.OVERRUN:
-                raise
-            return True  # only a drive that is selected sends flux
-        return bool(len(flux.index)) or self._lines().is_answering
+        with tolerating(Failure.OVERRUN):
+            flux = self._session.read_flux(seconds=WATCH_SECONDS)
+            return bool(len(flux.index)) or self._lines().is_answering
+        return True  # only a drive that is selected sends flux
 
     def _lines(self) -> Sense:
         pins = Pin.TRACK_0, Pin.WRITE_PROTECT, Pin.READY, Pin.INDEX
@@ -182,7 +166,7 @@ def borrowed(session: Session, options: DriveOptions) -> Iterator[GreaseweazleDr
     finally:
         # If the device cannot be reached, its watchdog switches the drive off.
         with uninterrupted(), suppress(DeviceError):
-            session.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
+            session.release()
             _set_delays(session, theirs)
             session.command(Command.SET_PIN, bytes([Pin.DENSITY, not pin_2_was_low]))
 

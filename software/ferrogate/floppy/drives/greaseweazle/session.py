@@ -15,6 +15,7 @@ from ferrogate.floppy.drives.greaseweazle.protocol import (
     OLDEST_FIRMWARE,
     USUAL_BAUD_RATE,
     Ack,
+    Bus,
     Command,
     Info,
     Pin,
@@ -59,7 +60,7 @@ class OutOfStepError(DeviceError):
 
 
 class Session:
-    """The protocol cannot find its place again, so Ctrl-C waits for the end of each command."""
+    """The protocol cannot get back in step, so Ctrl-C waits for the end of each command."""
 
     def __init__(self, transport: SerialTransport) -> None:
         self._transport = transport
@@ -74,6 +75,10 @@ class Session:
         with self._exchange():
             self._request(command, arguments, takes)
             return self._receive(returns, 0)
+
+    def release(self) -> None:
+        """Deselect every drive and stop its motor. The device forgets where the heads are."""
+        self.command(Command.SET_BUS_TYPE, bytes([Bus.NONE]))
 
     def is_low(self, pin: Pin) -> bool | None:
         """None if this device cannot read the pin."""
