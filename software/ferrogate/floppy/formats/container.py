@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 from ferrogate.common.callbacks import Warn
 from ferrogate.common.container import Container, Source
 from ferrogate.common.errors import FileError
+from ferrogate.common.packing import Packing, packing_of
 from ferrogate.floppy.layout.geometry import Hints, complete_disk, flat_disk
 from ferrogate.floppy.layout.recording import flux_disk, recordable
 from ferrogate.floppy.media.disk import Disk, Sector
@@ -104,6 +105,11 @@ class DiskSource(Source[Disk | FluxDisk]):
 
 class BrokenError(Exception):
     """The rest of a track, or of the file, cannot be read. The message goes into a warning."""
+
+
+def is_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return packing_of(file.read(16)) is Packing.ZIP
 
 
 def more_than_a_floppy(path: Path) -> FileError:

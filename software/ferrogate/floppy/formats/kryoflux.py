@@ -1,13 +1,10 @@
 """KryoFlux streams: one file a track, in a folder or a zip."""
 
 import hashlib
-import io
-import lzma
 import re
 import struct
 import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from itertools import product
@@ -20,8 +17,10 @@ from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.container import KnownBy
 from ferrogate.common.errors import FileError
 from ferrogate.common.output import new_file, refuse_existing
+from ferrogate.common.packing import Damaged, Packing, packing_of
 from ferrogate.common.report_file import FileDescription, describe_file
-from ferrogate.floppy.formats.container import Detail, FluxWriter, read_whole
+from ferrogate.common.zip import Zip
+from ferrogate.floppy.formats.container import Detail, FluxWriter, is_zip, read_whole
 from ferrogate.floppy.media.flux import Flux, FluxDisk, LazyTracks, Position
 
 _STREAM_NAME = re.compile(r"(.*?)([0-9]{1,2})\.([01])\.raw", re.IGNORECASE)
@@ -32,7 +31,7 @@ _CARRY = 1 << 16
 _BUFFER_FAULT = 1
 _MAX_STREAM_BYTES = 1 << 24
 _MAX_SET_BYTES = 1 << 30
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+
 
 _Sources = dict[Position, tuple[str, Callable[[], bytes]]]
 """Each stream's name, and a function that returns its bytes."""
@@ -48,42 +47,28 @@ class KryoFlux(FluxWriter):
 
     def recognise(self, head: bytes, path: Path) -> bool:
         """A stream has no signature, but begins with an information, index or position block."""
-        if head.startswith(b"PK\x03\x04"):
-            try:
-                with zipfile.ZipFile(path) as archive:
-                    return any(_STREAM_NAME.fullmatch(name) for name in archive.namelist())
-            except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
-                if next(_zipped_streams(head), None):
-                    return True
-                raise FileError(
-                    f"{path} is a damaged zip ({error}); unpack what you can"
-                ) from error
+        if packing_of(head) is Packing.ZIP:
+            return any(map(_STREAM_NAME.fullmatch, Zip(path).members))
         if re.match(rb"\x0d(\x04..[ -~]{3}|\x02\x0c\x00|\x01\x08\x00)", head, re.DOTALL):
             return True
         return bool(_STREAM_NAME.fullmatch(path.name))
 
     def read(self, path: Path, warn: Warn = ignore) -> FluxDisk:
-        truncated = False
-        if not path.is_file() or not _is_zip(path):
-            sources: _Sources = {
-                position: (str(file), partial(read_whole, file, _MAX_STREAM_BYTES))
-                for position, file in _set_files(path).items()
-            }
-        else:
-            data = read_whole(path, _MAX_SET_BYTES)
-            try:
-                sources = _members(zipfile.ZipFile(io.BytesIO(data)), path, warn)
-            except (NotImplementedError, *_ZIP_FAULTS):
-                sources, truncated = _salvage(data, path), True
-                warn(
-                    f"{path} is truncated or damaged: it ends at byte {len(data)} with no directory"
-                )
         said: set[str] = set()
 
         def warn_once(message: str) -> None:
             if message not in said:
                 said.add(message)
                 warn(message)
+
+        if path.is_file() and is_zip(path):
+            archive = Zip(path)
+            sources, truncated = _members(archive, path, warn_once), archive.truncated
+            if truncated:
+                size = path.stat().st_size
+                warn(f"{path} is truncated or damaged: it ends at byte {size} with no directory")
+        else:
+            sources, truncated = _files(path), False
 
         def load(name: str, content: Callable[[], bytes]) -> Flux:
             return _parse(content(), lambda fault: warn_once(f"{name} {fault}"))
@@ -146,23 +131,6 @@ class KryoFlux(FluxWriter):
                 )
 
 
-def _zipped_streams(data: bytes) -> Iterator[tuple[str, bool, int, int]]:
-    """Scan a zip that has lost its directory for streams.
-
-    Yields each stream's name, whether it is deflated, its offset and its stated size.
-    """
-    for found in re.finditer(rb"PK\x03\x04.{26}", data, re.DOTALL):
-        method, size, name, extra = struct.unpack("<8xH8xI4xHH", found[0])
-        text = data[found.end() : found.end() + name].decode("cp437")
-        if name < 1024 and method in (0, 8) and _STREAM_NAME.fullmatch(text):
-            yield text, method == 8, found.end() + name + extra, size
-
-
-def _is_zip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PK\x03\x04"
-
-
 def _sets(names: Iterable[str]) -> list[dict[Position, str]]:
     """Each way to read these names as a set of streams, the largest first.
 
@@ -200,39 +168,33 @@ def _set_files(path: Path) -> dict[Position, Path]:
     return {position: folder / name for position, name in sorted(names.items())}
 
 
-def _salvage(data: bytes, path: Path) -> _Sources:
-    found = {name: rest for name, *rest in _zipped_streams(data)}
-
-    def unpack(deflated: int, start: int, size: int) -> bytes:
-        if not deflated:
-            return data[start : start + min(size or len(data), _MAX_STREAM_BYTES)]
-        try:
-            packed = memoryview(data)[start : start + _MAX_STREAM_BYTES]
-            return zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, _MAX_STREAM_BYTES)
-        except zlib.error:
-            return b""
-
-    names = _one_set(found, path)
-    return {p: (f"{path}: {name}", partial(unpack, *found[name])) for p, name in names.items()}
+def _files(path: Path) -> _Sources:
+    return {
+        position: (str(file), partial(read_whole, file, _MAX_STREAM_BYTES))
+        for position, file in _set_files(path).items()
+    }
 
 
-def _members(archive: zipfile.ZipFile, path: Path, warn: Warn) -> _Sources:
-    names = _one_set(archive.namelist(), path)
-    sizes = [archive.getinfo(name).file_size for name in names.values()]
+def _members(archive: Zip, path: Path, warn: Warn) -> _Sources:
+    names = _one_set(archive.members, path)
+    sizes = [archive.members[name].size or 0 for name in names.values()]
     if max(sizes) > _MAX_STREAM_BYTES or sum(sizes) > _MAX_SET_BYTES:
         raise FileError(
             f"{path} unpacks to more than any floppy capture holds; is it the right file?"
         )
 
     def unpack(name: str) -> bytes:
+        """As much as there is, for the sectors have CRCs of their own."""
+        data = bytearray()
         try:
-            with archive.open(name) as member:
-                return member.read(_MAX_STREAM_BYTES)
-        except RuntimeError as error:  # encrypted, or an unknown compression
-            raise FileError(f"cannot unpack {path} ({error}); unpack it yourself") from error
-        except _ZIP_FAULTS as error:
-            warn(f"cannot unpack {name} from {path}: {error}")
-            return b""
+            for piece in archive.read(name):
+                data += piece
+                if len(data) > _MAX_STREAM_BYTES:  # a truncated zip may not state the size
+                    break
+        except Damaged:
+            if not archive.truncated:
+                warn(f"{path}: {name} fails the zip's check sum, and is read as far as it unpacks")
+        return bytes(data)
 
     return {
         position: (f"{path}: {name}", partial(unpack, name)) for position, name in names.items()

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.container import KnownBy
-from ferrogate.common.packing import Packing, packing_of
 from ferrogate.common.report_file import report_path
 from ferrogate.common.scratch import Unpacked
-from ferrogate.floppy.formats.container import Detail, DiskContainer
+from ferrogate.common.zip import Zip
+from ferrogate.floppy.formats.container import Detail, DiskContainer, is_zip
 from ferrogate.floppy.formats.img import SectorImage, profile_for_size
 from ferrogate.floppy.formats.records import DENSITIES
 from ferrogate.floppy.layout.image import image_sizes
@@ -34,7 +34,7 @@ class WinImage(DiskContainer):
         self._profile, self._tracks = profile, tracks
 
     def recognise(self, head: bytes, path: Path) -> bool:
-        if not isinstance(path, Unpacked) or path.layers > 1 or not _is_zip(path.archive):
+        if not isinstance(path, Unpacked) or path.layers > 1 or not is_zip(path.archive):
             return False
         is_named = path.archive.suffix.lower() in self.suffixes
         return path.suffix.lower() == ".ima" or (is_named and bool(_stated_profile(head, path)))
@@ -51,15 +51,8 @@ class WinImage(DiskContainer):
         return SectorImage().bare_sectors(path)
 
 
-def _is_zip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return packing_of(file.read(16)) is Packing.ZIP
-
-
 def _stated_profile(head: bytes, path: Unpacked) -> Profile | None:
     """The format that the boot sector gives, or else the size that the image had when packed."""
-    from ferrogate.common.zip import Zip
-
     size = max(member.size or 0 for member in Zip(path.archive).members.values())
     size = max(size, path.stat().st_size)
     by_size, booted = profile_for_size(size), _boot_profile(head)
