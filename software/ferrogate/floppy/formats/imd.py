@@ -119,7 +119,9 @@ class Imd(DiskWriter):
             *(disk.comment or f"Ferrogate {__version__}").split("\n"),
             "",
         ]
-        parts = ["\r\n".join(lines).encode(_CODE_PAGE, "replace"), _END_OF_COMMENT]
+        # Another format's comment may hold the byte that ends this one's.
+        comment = "\r\n".join(lines).encode(_CODE_PAGE, "replace").replace(_END_OF_COMMENT, b"")
+        parts = [comment, _END_OF_COMMENT]
         for position, track in sorted(disk.tracks.items()):
             records = _by_mode(track, sectors_to_store(track))
             parts += (_track(position, mode, same) for mode, same in records.items())
