@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from ferrogate.common.callbacks import Warn, ignore
 from ferrogate.common.errors import FileError
 from ferrogate.common.output import new_file
-from ferrogate.floppy.decode.track import decode_flux
+from ferrogate.floppy.decode.quick import read_quickly
+from ferrogate.floppy.decode.track import decode_flux, needs_search
 from ferrogate.floppy.formats.container import Detail, FluxWriter, read_whole
+from ferrogate.floppy.formats.revolution import trusted
 from ferrogate.floppy.layout.addresses import stated_address
 from ferrogate.floppy.media.flux import Flux, FluxDisk, LazyTracks, Ticks
+from ferrogate.floppy.media.selection import spell_tracks
 
 _HEADER = struct.Struct("<3s9BI")
 _REVOLUTION = struct.Struct("<III")
@@ -28,6 +31,7 @@ _OTHER_DISK = 0x80
 _MAX_BYTES = 1 << 30
 _MAX_REVOLUTIONS = 255
 _PROBES = 4  # tracks
+_FEWEST_IN_SECTOR = 512  # reversals
 
 _Revolution = tuple[int, NDArray[np.integer]]
 """Its length in ticks, and its flux words."""
@@ -80,7 +84,7 @@ class Scp(FluxWriter):
         return FluxDisk(tracks, truncated=bool(broken))
 
     def write_flux(self, flux: FluxDisk, path: Path, *, force: bool, warn: Warn) -> None:
-        tracks, from_index = {}, False
+        tracks, from_index, lossy = {}, False, []
         for (cylinder, side), track in flux.tracks.items():
             if 2 * cylinder + side >= _TRACKS:
                 raise FileError(
@@ -88,6 +92,13 @@ class Scp(FluxWriter):
                 )
             tracks[2 * cylinder + side] = _split(track)
             from_index |= len(track.index) > 1
+            if _needs_its_ends(track):
+                lossy.append((cylinder, side))
+        if lossy:
+            warn(
+                f"{path} holds only whole revolutions, but {spell_tracks(lossy)} has sectors that "
+                "are valid only before or after those; use KryoFlux to keep all the flux"
+            )
         count = max(map(len, tracks.values()), default=1)
         offsets, parts, offset = [0] * _TRACKS, [], _TABLE_END
         for number in sorted(tracks):
@@ -102,6 +113,21 @@ class Scp(FluxWriter):
         fields = 0, _OTHER_DISK, count, *span, flags, 0, only_side, 0, _checksum(body)
         with new_file(path, force=force) as file:
             file.write(_HEADER.pack(b"SCP", *fields) + body)
+
+
+def _needs_its_ends(flux: Flux) -> bool:
+    """Whether some sector is valid only before the first index pulse, or after the last."""
+    if len(flux.index) < 2:
+        return False
+    start, end = flux.index[[0, -1]].tolist()
+    first, last = flux.times.searchsorted((start, end))
+    if len(flux.times) - (last - first) < _FEWEST_IN_SECTOR:
+        return False
+    quick = read_quickly(flux.first_revolution())
+    if not needs_search(quick.track, [quick]):
+        return False
+    whole = Flux(flux.times[first:last] - start, flux.index - start, end - start, flux.tick_rate)
+    return bool(trusted(read_quickly(flux).track) - trusted(read_quickly(whole).track))
 
 
 def _is_numbered_by_cylinder(loaders: Mapping[int, Callable[[], Flux]], sides: int) -> bool:
