@@ -267,3 +267,23 @@ def test_an_export_of_a_floppys_track(export, saved):
 def test_a_floppy_with_a_wrong_time_unit(unit, step, saved):
     with pytest.raises(FileError, match=r"absurd speed.*time unit"):
         read_disk(saved(f"Time [{unit}],A\n{rows(read_data(), step)}"))
+
+
+def test_a_floppys_read_line_that_rings_between_the_thresholds_gives_no_extra_pulses(saved):
+    line = 0.2 + 4.4 * read_data()
+    line[1:-1][(line[:-2] > 2) & (line[2:] > 2) & (np.arange(len(line) - 2) % 7 == 0)[:, None]] = 1
+    disk = read_disk(saved(f"Time [us],A\n{rows(line, 0.25)}"), recover=False)
+    assert [s.number for s in disk.sectors() if s.status.trusted] == [1]
+
+
+def test_a_signal_that_swings_below_ground_is_not_taken_for_logic(saved):
+    with pytest.raises(FileError, match="the tape has 9 tracks"):
+        open_medium(saved(f"Time [us],A\n{rows(8 * read_data()[:9000] - 4, 0.25)}"))
+
+
+@pytest.mark.parametrize("row", ["nan" + ",0" * 9, "1e-7,nan" + ",0" * 8, "inf" + ",0" * 9])
+def test_a_time_or_a_live_channel_that_is_no_number_is_damage(row, saved):
+    lines = levels(1e-7).splitlines()
+    lines[1500] = row
+    with pytest.raises(FileError, match="line 1501"):
+        open_medium(saved("\n".join(lines)))

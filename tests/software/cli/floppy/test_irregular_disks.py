@@ -1,5 +1,6 @@
 """`convert` on disks that follow no standard: nothing is dropped, moved or invented."""
 
+import binascii
 import json
 import subprocess
 from dataclasses import replace
@@ -9,9 +10,10 @@ import numpy as np
 import pytest
 
 from ferrogate import read_disk
+from ferrogate.floppy.decode.track import decode_flux
 from ferrogate.floppy.media.flux import Flux
 from tests.software.containers import open_medium
-from tests.software.floppy.disks import report
+from tests.software.floppy.disks import erased, report, revolutions
 from tests.software.floppy.irregular import (
     Put,
     alter,
@@ -410,3 +412,15 @@ def test_a_reformatted_report_still_applies(cli, encoding):
     Path("b.img.report.json").write_text(text, encoding, newline="\r\n")
     cli("convert", "b.img", "c.imd", status=3)
     assert counts("c.imd") == (26, 1, 0)
+
+
+def test_a_damaged_sector_whose_first_part_passes_a_crc_is_not_cut_to_that(cli):
+    sectors = track(0, 0, NINE, 512)
+    data = sectors[2].data
+    check = binascii.crc_hqx(b"\xa1\xa1\xa1\xfb" + data[:128], 0xFFFF).to_bytes(2)
+    alter(sectors, 3, data=data[:128] + check + data[130:])
+    whole = flux(sectors)
+    start = (decode_flux(whole).sectors[2].angle + 400 / 6250) * whole.length
+    save_flux({(0, 0): revolutions(whole, erased(start, start + 3000))}, "a.scp")
+    read = read_disk("a.scp", recover=False).tracks[0, 0].sectors[2]
+    assert (read.status, read.size) == ("bad", 512)

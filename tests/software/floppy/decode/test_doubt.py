@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from tests.benchmarks.floppy import bench_ladder, doubt
 from tests.benchmarks.floppy.recovery import split
 from tests.software.floppy.disks import (
     contents,
+    erased,
     iso_time,
     jittered,
     make_track,
@@ -160,3 +162,47 @@ def test_no_more_are_wrong_than_the_doubts_add_up_to(tmp_path):
     with doubt.weakened(7):
         counts = doubt.tally(tmp_path / "a.scp", image)
     assert 0 < counts["wrong"] < counts["doubts"] + 2 * counts["doubts"] ** 0.5
+
+
+def test_a_second_reading_that_passes_is_a_rival_in_full():
+    other = b"\xfbelse" + crc(Encoding.FM, b"\xfbelse").to_bytes(2)
+    outcome = guess([(RIGHT, 8e-3), (other, 4e-3), *wrong(9000, 1e-4)])
+    assert (outcome.field, outcome.trusted) == (RIGHT, False) and outcome.doubt > 0.3
+
+
+def with_doubts(monkeypatch, *, id_field, data):
+    """Sector 5, whose ID field only the search reads, if its two passes had these doubts."""
+    track, flux = make_track()
+    holes = (erased(iso_time(5, byte), iso_time(5, byte + 1)) for byte in (-44, -42, -40))
+    flux = revolutions(flux, *holes)
+    true_guess = Guesser.guess
+
+    def doubted(guesser, readings):
+        if (outcome := true_guess(guesser, readings)).field:
+            return replace(outcome, doubt=id_field if outcome.field[0] == 0xFE else data)
+        return outcome
+
+    monkeypatch.setattr(Guesser, "guess", doubted)
+    monkeypatch.setattr("ferrogate.floppy.decode.search._Search._address_between", lambda *_: None)
+    read = decode_flux(flux)
+    return next((s for s in read.sectors if s.address == track.sectors[4].address), None)
+
+
+@pytest.mark.parametrize(
+    ("doubt", "trusted"), [(0.4 * MOST_DOUBT, True), (0.6 * MOST_DOUBT, False)]
+)
+def test_a_sector_is_trusted_by_the_doubts_of_both_its_fields(monkeypatch, doubt, trusted):
+    sector = with_doubts(monkeypatch, id_field=doubt, data=doubt)
+    assert (sector.doubt, sector.status.trusted) == (pytest.approx(2 * doubt), trusted)
+
+
+def test_an_id_field_that_is_in_doubt_names_no_sector(monkeypatch):
+    assert with_doubts(monkeypatch, id_field=2 * MOST_DOUBT, data=0) is None
+
+
+def test_a_conflict_has_no_doubt():
+    first, second = (
+        Sector(0, 0, 1, 0, bytes([n]) * 128, Status.RECONSTRUCTED, doubt=1e-5) for n in (1, 2)
+    )
+    best = better_sector(first, second)
+    assert (best.status, best.doubt) == (Status.CONFLICT, None)

@@ -172,3 +172,26 @@ def test_an_unknown_disk_at_360_rpm_is_not_stepped_past_an_8_in_drives_end(tmp_p
     read(drive, tmp_path / "out.imd", tracks=Selection(None, (0,)), warn=warnings.append)
     assert drive.position == (76, 0)
     assert "--tracks c=0-79" in warnings[0]
+
+
+def test_the_head_is_recalibrated_before_the_last_retry():
+    class Astray(Sampler):
+        """Its head is over a damaged track until it has been to track 0."""
+
+        def seek(self, position, *, recalibrate=False):
+            if recalibrate:
+                self.disk.written.clear()
+            return super().seek(position)
+
+    drive = Astray(SimulatedDisk(make_disk()[0]))
+    drive.disk.splice((1, 0), 0, 0.45, 0.46, np.zeros(0))
+    reading = drive.track_reader().read((1, 0), lambda _: (), Effort(1, recover=False))
+    assert reading.is_whole(lambda _: range(1, 17))
+
+
+def test_the_speed_is_measured_again_when_pin_2_changes():
+    drive = Sampler(SimulatedDisk(rpm=360))
+    drive.slowness = lambda _: 1.2 if drive.options.pin_2 == "low" else 1
+    assert drive.spindle().rpm == pytest.approx(360)
+    drive.options = DriveOptions(pin_2="low")
+    assert drive.spindle().rpm == pytest.approx(300)

@@ -4,6 +4,7 @@ import re
 import struct
 import subprocess
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,7 +18,17 @@ from ferrogate.floppy.media.flux import Flux, FluxDisk
 from ferrogate.jobs.files import file_kind
 from tests.benchmarks.floppy.speed import DISKDEFS
 from tests.software.containers import open_medium
-from tests.software.floppy.disks import change, essence, make_disk
+from tests.software.floppy.disks import (
+    change,
+    contents,
+    erased,
+    essence,
+    iso_time,
+    make_disk,
+    make_track,
+    revolutions,
+    untouched,
+)
 
 FLUX_NAMES = ["a.scp", "a.hfe", "a.v3.hfe", "a.zip", "a00.0.raw"]
 
@@ -34,15 +45,15 @@ def load(tmp_path):
 
 def scp(tracks, *, flags=1, sides=0, resolution=0, entries=168, checksum=0):
     offsets, body = [0] * entries, b""
-    for number, revolutions in tracks.items():
+    for number, held in tracks.items():
         offsets[number] = 16 + 4 * entries + len(body)
         body += b"TRK" + bytes([number])
-        start = 4 + 12 * len(revolutions)
-        for words in revolutions:
+        start = 4 + 12 * len(held)
+        for words in held:
             body += struct.pack("<III", sum(w or 65536 for w in words), len(words), start)
             start += 2 * len(words)
-        body += b"".join(struct.pack(f">{len(words)}H", *words) for words in revolutions)
-    fields = 0, 0x80, len(revolutions), 0, max(tracks), flags, 0, sides, resolution, checksum
+        body += b"".join(struct.pack(f">{len(words)}H", *words) for words in held)
+    fields = 0, 0x80, len(held), 0, max(tracks), flags, 0, sides, resolution, checksum
     return struct.pack(f"<3s9BI{entries}I", b"SCP", *fields, *offsets) + body
 
 
@@ -258,3 +269,28 @@ def test_libdsk_reads_our_imd(tmp_path, peer):
     assert "Encoding: fm" in scan and "Data rate: 500" in scan
     numbers = [int(n) for n in re.findall(r"Cyl 01 +Head 0 +Sec +(\d+) +size +128", scan)]
     assert numbers[numbers.index(1) :][:3] == [1, 14, 2] and len(numbers) == 26
+
+
+@pytest.mark.parametrize("revolution", [0, 1])
+def test_an_scp_file_warns_if_a_sector_is_valid_only_past_the_last_index(tmp_path, revolution):
+    damages, warnings = [untouched, untouched], []
+    damages[revolution] = erased(iso_time(2, 10), iso_time(2, 20))
+    flux = revolutions(make_track()[1], *damages)
+    flux = replace(flux, index=flux.index[:2])
+    save_floppy(FluxDisk({(1, 0): flux}), tmp_path / "a.scp", warn=warnings.append)
+    is_lost = read_disk(tmp_path / "a.scp", recover=False).lost
+    assert is_lost == (revolution == 0) == any("only whole revolutions" in w for w in warnings)
+
+
+def test_a_stream_that_fails_its_zips_check_sum_gives_the_sectors_that_pass_their_own(tmp_path):
+    disk, warnings = make_disk("iso5654-2", 1)[0], []
+    save_floppy(disk, stream := tmp_path / "track00.0.raw")
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.write(stream, stream.name)
+    content = bytearray(path.read_bytes())
+    content[30_000:30_100] = b"\x77" * 100
+    path.write_bytes(content)
+    read = read_disk(path, recover=False, warn=warnings.append)
+    good = contents(read.tracks[0, 0])
+    assert len(good) == 25 and good.items() < contents(disk.tracks[0, 0]).items()
+    assert read.lost and len(warnings) == 1 and "fails the zip's check sum" in warnings[0]

@@ -182,3 +182,37 @@ def test_greaseweazle_reads_the_same_a2r_file(peer, cli):
     subprocess.run([peer("gw"), "convert", *options, "a.a2r", "gw.img"], check=True)
     cli("convert", "a.a2r", "a.img")
     assert Path("a.img").read_bytes() == IMAGE == Path("gw.img").read_bytes()[: len(IMAGE)]
+
+
+def _two_tracks():
+    return files.a2r([(0, TRACKS[0]), (2, TRACKS[1])])
+
+
+def test_an_a2r_file_ends_at_a_capture_with_no_header(tmp_path):
+    disk, [warning] = read(tmp_path, _two_tracks().replace(b"C\3\2\0", b"?\3\2\0"))
+    assert disk.truncated and "no valid header" in warning
+    assert {s.cylinder for s in disk.sectors() if s.data} == {0}
+
+
+@pytest.mark.parametrize(
+    ("header", "what"), [(b"C\2\2\0", "of bits with no times"), (b"C\3\2\7", "that no disk has")]
+)
+def test_a_capture_that_is_no_flux_of_a_track_is_counted(tmp_path, header, what):
+    disk, [warning] = read(tmp_path, _two_tracks().replace(b"C\3\2\0", header))
+    assert list(disk.tracks) == [(0, 0)] and what in warning
+
+
+def test_an_a2r_file_whose_tick_has_no_length(tmp_path):
+    with pytest.raises(FileError, match="holds no flux"):
+        read(tmp_path, _two_tracks().replace(struct.pack("<I", 62_500), bytes(4), 1))
+
+
+def test_too_many_captures_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("ferrogate.floppy.formats.captures._MAX_CAPTURES", 1)
+    with pytest.raises(FileError, match="more than any floppy"):
+        read(tmp_path, _two_tracks())
+
+
+def test_a_fluxengine_file_of_a_later_version_is_refused(tmp_path):
+    with pytest.raises(FileError, match="of version 3"):
+        read(tmp_path, files.fluxengine({(0, 0): TRACKS[:1]}, version=3))

@@ -367,3 +367,107 @@ def test_rx02_sectors_are_kept_or_left_out(name):
     kept = [s.data for s in read_disk(name).sectors() if s.status.trusted]
     assert set(kept) <= {s.data for s in disk.sectors()}
     assert len(kept) + len(report(name)["left_out"]) == 52
+
+
+def test_a_teledisk_track_header_that_fails_its_crc_ends_the_file():
+    content = bytearray(build.teledisk({(c, 0): [record((c, 0, 1, 1), ONE)] for c in range(2)}))
+    content[content.index(ONE) + len(ONE) + 1] = 7  # the second track's cylinder
+    disk, [warning] = opened(content)
+    assert list(disk.tracks) == [(0, 0)] and disk.lost and "track header fails" in warning
+
+
+def test_a_teledisk_header_that_fails_its_crc_is_warned_of():
+    content = bytearray(build.teledisk({(0, 0): [record((0, 0, 1, 1), ONE)]}))
+    content[5] = 2
+    assert "data rate may be wrong" in opened(content, "a.td0")[1][0]
+
+
+def test_a_teledisk_sector_that_is_stored_short_is_bad_whatever_its_crc():
+    disk, _ = opened(build.teledisk({(0, 0): [record((0, 0, 1, 1), ONE[:200])]}))
+    assert listed(disk) == [(1, "bad", False, ONE[:200] + bytes(56))]
+
+
+def test_teledisk_sectors_with_one_id_field_and_different_data_are_both_kept():
+    sectors = [record((0, 0, 1, 1), data) for data in (ONE, TWO, ONE)]
+    disk, _ = opened(build.teledisk({(0, 0): sectors}))
+    assert listed(disk) == [(1, "good", False, ONE), (1, "good", False, TWO)]
+
+
+def test_a_track_that_a_teledisk_file_holds_twice_has_the_sectors_of_both():
+    first, second = (build.teledisk({(0, 0): [record((0, 0, n, 1), ONE)]}) for n in (1, 2))
+    assert {s.number for s in opened(first[:-1] + second[12:])[0].sectors()} == {1, 2}
+
+
+def test_a_teledisk_file_is_expanded_only_up_to_the_limit(monkeypatch):
+    sectors = [record((0, 0, n, 1), bytes(256)) for n in range(20)]
+    content = build.teledisk({(0, 0): sectors}, lzw=True)
+    monkeypatch.setattr("ferrogate.floppy.formats.teledisk._MAX_BYTES", 2000)
+    disk, [warning] = opened(content)
+    assert disk.truncated and "expands to more than any floppy" in warning
+
+
+def test_a_comment_that_ends_as_a_dos_text_file_does_not_break_an_imd():
+    opened(build.teledisk({(0, 0): [record((0, 0, 1, 1), ONE)]}, comment=b"notes\x1a\0"))
+    convert_disk("nameless", "a.imd")
+    disk = read_disk("a.imd")
+    assert (disk.comment, listed(disk)) == ("notes", [(1, "good", False, ONE)])
+
+
+@pytest.mark.parametrize("first", [0x01, 0x04, 0x10, 0x20])
+def test_an_error_in_a_dsks_first_status_register_alone_makes_a_sector_bad(first):
+    disk, _ = opened(build.extended_dsk([((0, 0, 1, 1), (first, 0), ONE)]))
+    assert listed(disk) == [(1, "bad", False, ONE)]
+
+
+def _overlong_dsk():
+    content = build.extended_dsk(*[[((c, 0, 1, 1), (0, 0), ONE)] for c in range(2)])
+    return content.replace(bytes([0, 0, 1, 1, 0, 0, 0, 1]), bytes([0, 0, 1, 2, 0, 0, 0, 2]))
+
+
+def _overlong_d88():
+    return build.d88(
+        {0: d88_sector((0, 0, 1, 2), ONE, length=512), 2: d88_sector((1, 0, 1, 1), ONE)}
+    )
+
+
+@pytest.mark.parametrize("make", [_overlong_dsk, _overlong_d88])
+def test_a_sector_does_not_take_its_data_from_the_next_track(make):
+    disk, [warning] = opened(make())
+    assert [s.cylinder for s in disk.sectors()] == [1] and "longer than its track" in warning
+
+
+@pytest.mark.parametrize("name", WRITTEN)
+def test_a_conflict_is_never_stored_as_good(name):
+    disk, _ = make_disk("ibm.180", 1)
+    change(disk.tracks[0, 0], 3, status=Status.CONFLICT)
+    save_floppy(disk, Path(name))
+    assert [s.number for s in read_disk(name).sectors() if s.lost] == [3]
+
+
+def test_what_a_dsks_track_has_no_room_for_is_left_out():
+    irregular.save_imd(irregular.disk([0], [0], range(1, 5), 16384), "a.imd")
+    convert_disk("a.imd", "a.dsk")
+    assert [entry["number"] for entry in report("a.dsk")["left_out"]] == [4]
+
+
+def test_a_foreign_track_that_a_dmk_cannot_hold_is_warned_of():
+    sectors, warnings = irregular.track(1, 0, range(1, 10), 512), []
+    tracks = {(0, 0): sectors, (1, 0): irregular.flux(sectors, checked_syncs=0)}
+    convert_disk(irregular.save_flux(tracks, "a.scp"), "a.dmk", recover=False, warn=warnings.append)
+    assert any("cannot hold all that is recorded on c=1:h=0" in line for line in warnings)
+
+
+def test_sectors_that_a_truncated_dsk_lacks_are_missing():
+    save_floppy(make_disk("ibm.180", 4)[0], Path("a.dsk"))
+    Path("a.dsk").write_bytes(Path("a.dsk").read_bytes()[:-600])
+    lost = [(s.cylinder, s.number) for s in read_disk("a.dsk").sectors() if s.lost]
+    assert lost[:2] == [(3, 8), (3, 9)]
+
+
+def test_a_format_that_differs_from_the_reports_does_not_make_lost_sectors_good():
+    disk, _ = make_disk("ibm.160")
+    change(disk.tracks[1, 0], 3, status=Status.BAD)
+    save_floppy(disk, Path("a.imd"))
+    convert_disk("a.imd", "a.img")
+    with pytest.raises(FileError, match="shows lost sectors, and a layout other than"):
+        read_disk("a.img", profile="ibm.180")

@@ -161,3 +161,37 @@ def test_a_damaged_list_of_what_was_left_out_is_refused():
     path.write_text(json.dumps(report("out.img") | {"left_out": [{"track": 3}]}))
     with pytest.raises(FileError, match="damaged"):
         run(resume=True)
+
+
+def test_a_checkpoint_is_not_overwritten_unasked():
+    broken(SystemExit, flux=FLUX)
+    with pytest.raises(FileError, match="interrupted read; give --resume or --force"):
+        run()
+    assert revolutions("out.img.checkpoint.flux") == [2, 2]
+
+
+def test_a_file_in_the_way_of_the_checkpoint_is_named_before_the_read():
+    Path("out.img.checkpoint.flux").write_text("notes")
+    with pytest.raises(FileError, match="in the way"):
+        run(flux=FLUX, force=True)
+
+
+def test_a_run_without_flux_leaves_the_checkpoints_flux_to_a_later_one():
+    broken(SystemExit, flux=FLUX)
+    run(resume=True)
+    assert revolutions("out.img.checkpoint.flux") == [2, 2]
+    assert run(flux=FLUX, resume=True) == {2}
+
+
+def test_the_checkpoint_keeps_the_flux_of_a_track_that_is_read_again():
+    scratch(medium := recorded(), (1, 0), 0.45, 0.46)
+    broken(SystemExit, medium, flux=FLUX, retries=0, recover=False)
+    broken(SystemExit, flux=FLUX, resume=True, retries=0, recover=False)
+    assert revolutions("out.img.checkpoint.flux") == [2, 4]
+
+
+def test_two_runs_that_lose_different_sectors_make_a_whole_track():
+    for resume, start in (False, 0.15), (True, 0.45):
+        scratch(medium := recorded(), (1, 0), start, start + 0.01)
+        run(Drive(medium), resume=resume, retries=0, recover=False)
+        assert (IMAGE.read_bytes() == image()) == resume

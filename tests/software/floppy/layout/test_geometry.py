@@ -5,7 +5,7 @@ import pytest
 from ferrogate.common.errors import FerrogateError
 from ferrogate.common.status import Status
 from ferrogate.floppy.layout.addresses import expected_addresses
-from ferrogate.floppy.layout.geometry import complete_disk
+from ferrogate.floppy.layout.geometry import complete_disk, flat_disk
 from ferrogate.floppy.layout.image import blank_disk, cylinder_addresses, image_sizes, lay_out_image
 from ferrogate.floppy.layout.profiles import load_profile
 from ferrogate.floppy.media.disk import Disk, Encoding, Sector, Track
@@ -116,3 +116,25 @@ def test_a_third_reading_does_not_settle_a_conflict():
     readings = (GOOD, replace(GOOD, data=b"b" * 128), GOOD)
     [sector] = merge(*(Track(Encoding.FM, 250_000, [reading]) for reading in readings)).sectors
     assert sector.status is Status.CONFLICT
+
+
+def test_a_second_reading_on_the_wrong_cylinder_is_listed_as_left_out():
+    disk = make_disk("iso5654-2", 8)[0]
+    disk.tracks[5, 0] = disk.tracks[4, 0]
+    assert [each.position for each in flat_disk(disk).left_out] == [(5, 0)] * 26
+
+
+@pytest.mark.parametrize("intruder", [{"cylinder": 99}, {"status": Status.BAD}], ids=str)
+def test_of_two_sectors_with_one_number_a_flat_image_has_the_tracks_own_valid_one(intruder):
+    disk = make_disk("iso5654-2", 4)[0]
+    own = list(sectors := disk.tracks[2, 0].sectors)
+    sectors.insert(0, other := replace(own[0], data=bytes(128), **intruder))
+    flat = flat_disk(disk)
+    assert flat.tracks[2, 0].sectors == own and [each.sector for each in flat.left_out] == [other]
+
+
+def test_an_odd_step_that_contradicts_its_neighbour_is_not_merged_into_it():
+    own, older = (make_disk("iso5654-2", 4, seed=seed)[0].tracks for seed in (0, 1))
+    steps = {(2 * c, 0): own[c, 0] for c in range(4)} | {(3, 0): older[1, 0]}
+    flat = flat_disk(Disk(steps))
+    assert flat.tracks == own and [each.position for each in flat.left_out] == [(3, 0)] * 26

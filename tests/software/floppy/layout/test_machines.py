@@ -171,3 +171,10 @@ def test_an_image_is_written_to_a_drive_and_read_back(cli, name):
     cli("floppy", "write", "a.img", *options)
     cli("floppy", "read", "b.img", *options)
     assert Path("b.img").read_bytes() == image
+
+
+def test_an_rx02_sector_with_a_valid_crc_behind_wrong_clocks_is_not_good():
+    _, flux = make_track("dec.rx02", fill=0)
+    start = round(decode_flux(flux).sectors[3].angle * flux.length) + 40 * BYTE
+    read = decode_flux(revolutions(flux, erased(start, start + 100)), recover=False).sectors[3]
+    assert (read.status, read.data) == (Status.BAD, bytes(256))

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import signal
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +22,7 @@ from ferrogate.floppy.media.selection import Selection
 from ferrogate.floppy.sim.disk import SimulatedDisk
 from ferrogate.floppy.sim.mechanism import EIGHT_INCH, HIGH_DENSITY, Fault, Mechanism
 from ferrogate.jobs.devices import connect_floppy
+from ferrogate_gateware.standards.floppy import LAST_CYLINDER
 from tests.software.containers import open_medium
 from tests.software.floppy.drives.greaseweazle import mock
 from tests.software.floppy.drives.greaseweazle.mock import Greaseweazle
@@ -296,3 +298,50 @@ def test_flux_is_written_as_it_is(run, cli):
     run(device := Greaseweazle(SimulatedDisk()), "floppy", "write", "in.scp")
     flux = open_medium(Path("in.scp")).tracks[0, 0].first_revolution()
     assert np.allclose(device.model.disk.written[0, 0].angles, flux.times / flux.length, atol=1e-6)
+
+
+@contextmanager
+def opened(device):
+    with device.plugged_in() as port, connect_floppy(f"gw:{port}", DriveOptions()) as drive:
+        yield drive
+
+
+def test_the_head_is_not_sent_beyond_any_drives_travel():
+    with opened(Greaseweazle(recorded())) as drive, pytest.raises(DeviceError, match="travel"):
+        drive.seek((LAST_CYLINDER + 1, 0))
+
+
+def test_a_head_that_stays_on_track_0_does_not_write_over_it(run):
+    device = Greaseweazle(recorded(), Mechanism(first_cylinder=0, fault=Fault.HEAD_STUCK))
+    assert "signals track 0 on another track" in run(device, *WRITE, "--single-step", status=1)
+    assert written(device.model.disk) == IMAGE[: 9 * 512]
+
+
+def test_recalibrating_makes_up_for_a_missed_step():
+    with opened(device := Greaseweazle(recorded())) as drive:
+        drive.seek((5, 0))
+        device.model.cylinder = 4
+        drive.seek((5, 0), recalibrate=True)
+        assert device.model.cylinder == 5
+
+
+def test_a_capture_that_overflowed_is_not_used():
+    with opened(device := Greaseweazle(recorded())) as drive:
+        drive.seek((0, 0))
+        device.mishaps[READ_FLUX].append(mock.OVERFLOW)
+        with pytest.raises(DeviceError, match="overrun"):
+            drive.capture((0, 0), 2)
+
+
+def test_noise_that_no_head_can_write_does_not_cut_a_write_short():
+    seconds = np.arange(1, 40_000) * 5e-6
+    with opened(device := Greaseweazle(SimulatedDisk())) as drive:
+        drive.write_flux((0, 0), np.sort(np.append(seconds, seconds[::9] + 0.5e-6)), 0.2)
+    assert np.allclose(device.model.disk.written[0, 0].angles * 0.2, seconds, atol=1e-7)
+
+
+def test_an_underflow_is_noticed_without_verifying(run):
+    device = Greaseweazle(SimulatedDisk())
+    device.mishaps[mock.WRITE_FLUX].append(mock.UNDERFLOW)
+    run(device, *WRITE, "--no-verify", "--single-step")
+    assert written(device.model.disk) == IMAGE
