@@ -43,7 +43,7 @@ class Demodulator(wiring.Component):
     i : in, stream
         Windows, 8 cycles apart or more. A window is half a bit cell, and a 1 is a flux reversal.
     o : out, stream
-        At most one `FieldPart` for each window, within 6 cycles of it. `part` and `byte` hold until
+        At most one `FieldPart` for each window, within 7 cycles of it. `part` and `byte` hold until
         the next, and an end's `verdict` until the next mark is found.
     gap_bytes : out, level
         The bytes that have passed since the last field ended, modulo 64. Valid between fields.

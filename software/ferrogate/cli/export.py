@@ -27,7 +27,12 @@ from ferrogate_gateware.export import CORES
     show_default=True,
     help="Build data-separator or precompensator for this clock. The other cores suit any clock.",
 )
+@click.option(
+    "--testbench",
+    is_flag=True,
+    help="Also write a self-checking test bench, FILE_tb.v, and a FuseSoC file, FILE.core.",
+)
 @common.force_option
-def command(core: str, out: Path, clock_mhz: float, force: bool) -> None:
+def command(core: str, out: Path, clock_mhz: float, testbench: bool, force: bool) -> None:
     """Write a core as stand-alone Verilog. docs/cores.md describes the ports."""
-    export_core(core, out, clock_mhz=clock_mhz, force=force)
+    export_core(core, out, clock_mhz=clock_mhz, testbench=testbench, force=force)

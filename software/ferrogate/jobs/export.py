@@ -1,16 +1,42 @@
-"""Saving a core as stand-alone Verilog."""
+"""Saving a core as stand-alone Verilog, with what it takes to simulate it."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
-from ferrogate import __version__
-from ferrogate.common.output import new_file
-from ferrogate_gateware.export import to_verilog
+from ferrogate.benches.registry import BENCHES
+from ferrogate.benches.render import Export, bench_text, core_text, fusesoc_text
+from ferrogate.common.errors import FerrogateError, FileError
+from ferrogate.common.output import new_file, refuse_existing
+from ferrogate_gateware.export import CORES, port_table, to_verilog
+from ferrogate_gateware.yosys import ToolError
 
 
-def export_core(core: str, out: Path, *, clock_mhz: float, force: bool = False) -> None:
-    with new_file(out, force=force) as file:
-        file.write(
-            f"// ferrogate {__version__}: export {core} --clock-mhz {clock_mhz:g}\n".encode()
-        )
-        file.write(b"// SPDX-License-Identifier: BSD-2-Clause\n")
-        file.write(to_verilog(core, clock_frequency=round(clock_mhz * 1e6)).encode())
+def export_core(
+    core: str, out: Path, *, clock_mhz: float, testbench: bool = False, force: bool = False
+) -> None:
+    """Write `out`, and with `testbench` a bench and a FuseSoC file beside it."""
+    refuse_existing(out, force=force)
+    bench_path, fusesoc_path = out.with_name(f"{out.stem}_tb.v"), out.with_suffix(".core")
+    if testbench:
+        if out.suffix.lower() == fusesoc_path.suffix:
+            raise FileError(f"{out} would be the FuseSoC file; name one that ends in .v")
+        for path in bench_path, fusesoc_path:
+            refuse_existing(path, force=force)
+
+    hertz = round(clock_mhz * 1e6)
+    component = CORES[core](hertz)
+    export = Export(core, clock_mhz, port_table(core, component))
+    try:
+        texts = {out: core_text(export, to_verilog(core, component))}
+    except ToolError as error:
+        raise FerrogateError(f"Yosys could not write {core}: {error}") from error
+    if testbench:
+        texts[bench_path] = bench_text(export, BENCHES[core](hertz))
+        texts[fusesoc_path] = fusesoc_text(export, out.name, bench_path.name)
+
+    # No file takes its name until all have been written.
+    with ExitStack() as stack:
+        for path, text in texts.items():
+            file = stack.enter_context(new_file(path, force=force))
+            file.write(text.encode())
+            file.flush()

@@ -1,0 +1,1 @@
+"""What is exported with a core: its header, a Verilog test bench, and a FuseSoC description."""

@@ -1,0 +1,1 @@
+"""The test benches of the floppy cores."""
