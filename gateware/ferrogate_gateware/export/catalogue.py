@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The cores that can be exported, by name."""
 
 from collections.abc import Callable

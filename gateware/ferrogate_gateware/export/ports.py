@@ -8,6 +8,10 @@ from typing import NamedTuple
 from amaranth.hdl import Const, Value
 from amaranth.lib import data, wiring
 
+from ferrogate_gateware.export.catalogue import CORES
+
+_ANY_CLOCK = 48_000_000  # no port depends on it
+
 
 class Port(NamedTuple):
     name: str
@@ -35,8 +39,9 @@ def flat_ports(component: wiring.Component) -> Iterator[tuple[str, bool, Value]]
             yield name, member.flow == wiring.In, value
 
 
-def port_table(core: str, component: wiring.Component) -> list[Port]:
-    """Every port of the module that `component` becomes, with the clock and the reset first."""
+def port_table(core: str) -> list[Port]:
+    """Every port of one of `CORES`, with the clock and the reset first."""
+    component = CORES[core](_ANY_CLOCK)
     tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
     meanings: dict[str, str] = {}
     for names, table in tables.items():

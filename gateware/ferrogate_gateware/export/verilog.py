@@ -7,9 +7,8 @@ from pathlib import Path
 
 from amaranth.back import rtlil
 from amaranth.hdl import Module, Signal
-from amaranth.lib import wiring
 
-from ferrogate_gateware.export.catalogue import module_name
+from ferrogate_gateware.export.catalogue import CORES, module_name
 from ferrogate_gateware.export.ports import flat_ports
 from ferrogate_gateware.yosys import run_tool
 
@@ -25,10 +24,10 @@ _SCRIPT = (
 _DECLARED_WITH_VALUE = re.compile(r"^  (reg (?:\[\S+\] )?(\S+ ?)) = (.*);", re.MULTILINE)
 
 
-def to_verilog(core: str, component: wiring.Component) -> str:
+def to_verilog(core: str, *, clock_frequency: int) -> str:
     """The modules of one of `CORES`. The first has a port for each field of the component's."""
     m = Module()
-    m.submodules.core = component
+    m.submodules.core = component = CORES[core](clock_frequency)
     ports = []
     for name, is_input, value in flat_ports(component):
         ports.append(outer := Signal(len(value), name=name))

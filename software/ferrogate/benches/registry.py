@@ -4,7 +4,10 @@ from collections.abc import Callable
 
 from ferrogate.benches.bench import Bench
 from ferrogate.benches.floppy import demodulator, modulator, precompensator, separator
-from ferrogate.benches.tape import driver, encoders, gcr_decoder, nrzi_decoder, pe_decoder
+from ferrogate.benches.tape import driver, encoders
+from ferrogate.benches.tape.decoders import gcr as gcr_decoder
+from ferrogate.benches.tape.decoders import nrzi as nrzi_decoder
+from ferrogate.benches.tape.decoders import pe as pe_decoder
 from ferrogate_gateware.standards import iso5652, nrzi, pe
 
 BENCHES: dict[str, Callable[[int], Bench]] = {

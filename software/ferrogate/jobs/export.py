@@ -1,5 +1,6 @@
 """Saving a core as stand-alone Verilog, with what it takes to simulate it."""
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -7,8 +8,20 @@ from ferrogate.benches.registry import BENCHES
 from ferrogate.benches.render import Export, bench_text, core_text, fusesoc_text
 from ferrogate.common.errors import FerrogateError, FileError
 from ferrogate.common.output import new_file, refuse_existing
-from ferrogate_gateware.export import CORES, port_table, to_verilog
+from ferrogate_gateware.export import port_table, to_verilog
 from ferrogate_gateware.yosys import ToolError
+
+_FUSESOC_WORD = r"[\w+,./:<=>\[\]^`~-]+"
+
+
+def _check_name(out: Path) -> None:
+    if out.suffix.lower() == ".core":
+        raise FileError(f"{out} would be the FuseSoC file; name one that ends in .v")
+    if not re.fullmatch(f"{_FUSESOC_WORD}( {_FUSESOC_WORD})*", out.name, re.ASCII):
+        raise FileError(
+            f"FuseSoC cannot read the name {out.name!r}; "
+            "use only ASCII letters, digits, single spaces, dots, dashes and underscores"
+        )
 
 
 def export_core(
@@ -18,16 +31,14 @@ def export_core(
     refuse_existing(out, force=force)
     bench_path, fusesoc_path = out.with_name(f"{out.stem}_tb.v"), out.with_suffix(".core")
     if testbench:
-        if out.suffix.lower() == fusesoc_path.suffix:
-            raise FileError(f"{out} would be the FuseSoC file; name one that ends in .v")
+        _check_name(out)
         for path in bench_path, fusesoc_path:
             refuse_existing(path, force=force)
 
     hertz = round(clock_mhz * 1e6)
-    component = CORES[core](hertz)
-    export = Export(core, clock_mhz, port_table(core, component))
+    export = Export(core, clock_mhz, port_table(core))
     try:
-        texts = {out: core_text(export, to_verilog(core, component))}
+        texts = {out: core_text(export, to_verilog(core, clock_frequency=hertz))}
     except ToolError as error:
         raise FerrogateError(f"Yosys could not write {core}: {error}") from error
     if testbench:

@@ -65,7 +65,8 @@ def bench() -> Bench:
 
     def sector(size_code: int = 0, *, deleted: bool = False, inferred: bool = False) -> Sector:
         cylinder, side, number = random.randbytes(3)
-        data = random.randbytes(128 << size_code)
+        # Bytes that have the value of a mark or a sync are no mark.
+        data = random.randbytes((128 << size_code) - 5) + bytes.fromhex("a1a1a1fbfe")
         address = cylinder, side, number, size_code
         return Sector(*address, data, Status.GOOD, deleted=deleted, inferred=inferred)
 
@@ -74,7 +75,8 @@ def bench() -> Bench:
         windows, (id_field, data) = _recorded(encoding, sector(int(is_mfm), deleted=not is_mfm))
         windows[id_field.window + 2 * WINDOWS_PER_BYTE] ^= 1
         windows[data.window + WINDOWS_PER_BYTE * np.arange(1, 28 if is_mfm else 10, 3)] ^= 1
-        _play(bench, "a sector with wrong clocks", encoding, windows)
+        windows[id_field.window - 3 * WINDOWS_PER_BYTE :][:WINDOWS_PER_BYTE] = 0
+        _play(bench, "a sector with wrong clocks, and a hole before its ID mark", encoding, windows)
 
         windows, (id_field, data) = _recorded(encoding, sector())
         windows[id_field.window + 3 * WINDOWS_PER_BYTE + 1] ^= 1

@@ -1,5 +1,6 @@
 """Pulses for the data separator, and a model of its PLL, which says when each window ends."""
 
+from dataclasses import dataclass
 from random import Random
 
 from ferrogate.benches.bench import Bench
@@ -8,54 +9,73 @@ from ferrogate.floppy.media.disk import Encoding
 from ferrogate.floppy.model.code import modulate
 from ferrogate_gateware.cores import DataSeparator
 
-_USUAL_GAIN = 1 / 128
-_JITTER = 0.12  # windows
-_LAG = 0.06  # windows; the speed drifts no faster than leaves the PLL so far behind
+_RANGE = 1 / 8  # the PLL's rate stays so near to the nominal one
+_LAG = 0.1  # windows; the speed drifts no faster than leaves the PLL so far behind
 _LATENCY = 2  # clocks
 # The core spreads a correction over some clocks, and rounds.
-_SLACK_CLOCKS, _SLACK_WINDOWS = 1.5, 0.04
+_SLACK_CLOCKS, _SLACK_WINDOWS = 1.5, 0.02
+
+
+@dataclass(frozen=True)
+class _Case:
+    name: str
+    encoding: Encoding | None
+    length: int  # in bytes
+    clocks: float  # in a window, if the core has so high a rate
+    phase_gain: int = 4
+    frequency_gain: float = 1 / 128  # or the most that the core has
+    speed: float = 1  # towards which the signal drifts
+    jitter: float = 0.1  # in windows
+    hold_off: float = 0  # in windows; some pulses have a glitch so long after them
+
+
+_CASES = (
+    _Case("no pulses", None, 6, 16.7),
+    _Case("MFM that becomes a tenth fast", Encoding.MFM, 30, 24, speed=1.1),
+    _Case("FM that becomes a tenth slow", Encoding.FM, 20, 19.3, phase_gain=7, speed=0.9),
+    _Case("MFM with glitches", Encoding.MFM, 10, 48, phase_gain=9, hold_off=0.9),
+    _Case("FM faster than the PLL can run", Encoding.FM, 24, 64, 4, 1 / 64, 1.15, jitter=0),
+    _Case("FM slower than the PLL can run", Encoding.FM, 24, 64, 4, 1 / 64, 0.855, jitter=0),
+)
+
+
+def _read(bench: Bench, case: _Case, clock_frequency: int) -> None:
+    random = Random(case.name)
+    rate, exact = rate_for(clock_frequency, case.clocks)
+    nominal = float(exact)
+    unit = DataSeparator.frequency_gain_unit(clock_frequency, clock_frequency / nominal / 2)
+    units = min(max(round(case.frequency_gain / unit), 1), 255)
+    gain, hold_off = units * unit, min(round(case.hold_off * nominal), 255)
+    bench.case(f"{case.name}, at a rate of {rate}")
+    gains = {"loop_phase_gain": case.phase_gain, "loop_frequency_gain": units}
+    bench.set(bench.end, rst=0, rate=rate, loop_hold_off=hold_off, **gains)
+
+    data = random.randbytes(case.length)
+    windows = modulate(case.encoding, data).tolist() if case.encoding else [0] * 16 * case.length
+    # Where the signal's window and the PLL's begin, and their speeds as parts of the nominal one.
+    edge = start = float(bench.end)
+    speed = followed = 1.0
+    for value in windows:
+        if value:
+            middle = 0.5 + random.uniform(-case.jitter, case.jitter)
+            at = round(edge + middle * nominal / speed)
+            for pulse in [at, at + hold_off] if hold_off and random.random() < 0.3 else [at]:
+                bench.set(pulse, pulse=1)
+                bench.set(pulse + 1, pulse=0)
+            length = nominal / followed
+            lateness = (at - start) / length - 0.5
+            followed = min(max(followed - gain * lateness, 1 - _RANGE), 1 + _RANGE)
+            start += lateness * length * case.phase_gain / 16
+            speed += min(max(case.speed - speed, -_LAG * gain), _LAG * gain)
+        edge, start = edge + nominal / speed, start + nominal / followed
+        due, slack = start + _LATENCY, _SLACK_CLOCKS + _SLACK_WINDOWS * nominal
+        bench.expect("o", {"o_payload": value}, round(due - slack), round(due + slack))
+    bench.end = round(start + nominal / 2)
+    bench.set(bench.end - 1, rst=1)
 
 
 def bench(clock_frequency: int) -> Bench:
-    bench, random = Bench(("o",)), Random(1)
-
-    def read(
-        name: str, windows: list[int], clocks: float, sixteenths: int, speed: float, glitch: float
-    ) -> None:
-        """The signal drifts towards `speed`. A glitch follows some pulses, by so many windows."""
-        rate, exact = rate_for(clock_frequency, clocks)
-        nominal = float(exact)
-        unit = DataSeparator.frequency_gain_unit(clock_frequency, clock_frequency / nominal / 2)
-        units = min(max(round(_USUAL_GAIN / unit), 1), 255)
-        hold_off = min(round(glitch * nominal), 255)
-        bench.case(f"{name}, at a rate of {rate}")
-        gains = {"loop_phase_gain": sixteenths, "loop_frequency_gain": units}
-        bench.set(bench.end, rst=0, rate=rate, loop_hold_off=hold_off, **gains)
-
-        edge, period = float(bench.end), nominal  # of the signal's windows
-        start, length = edge, nominal  # of the PLL's
-        for value in windows:
-            if value:
-                at = round(edge + period * (0.5 + random.uniform(-_JITTER, _JITTER)))
-                for pulse in [at, at + hold_off] if hold_off and random.random() < 0.3 else [at]:
-                    bench.set(pulse, pulse=1)
-                    bench.set(pulse + 1, pulse=0)
-                error = at - (start + length / 2)
-                start += error * sixteenths / 16
-                length += error * units * unit
-                most = _LAG * nominal * units * unit
-                period += min(max(nominal / speed - period, -most), most)
-            edge, start = edge + period, start + length
-            due, slack = start + _LATENCY, _SLACK_CLOCKS + _SLACK_WINDOWS * nominal
-            bench.expect("o", {"o_payload": value}, round(due - slack), round(due + slack))
-        bench.end = round(start + length / 2)
-        bench.set(bench.end - 1, rst=1)
-
-    def coded(encoding: Encoding, length: int) -> list[int]:
-        return modulate(encoding, random.randbytes(length)).tolist()
-
-    read("no pulses", [0] * 100, 16.7, 4, 1, 0)
-    read("MFM that becomes a tenth fast", coded(Encoding.MFM, 40), 24, 4, 1.1, 0)
-    read("FM that becomes a tenth slow", coded(Encoding.FM, 25), 19.3, 7, 0.9, 0)
-    read("MFM with glitches", coded(Encoding.MFM, 10), 48, 9, 1, 0.9)
+    bench = Bench(("o",))
+    for case in _CASES:
+        _read(bench, case, clock_frequency)
     return bench

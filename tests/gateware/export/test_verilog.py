@@ -2,12 +2,14 @@
 
 import re
 import subprocess
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
 
-from ferrogate_gateware.export import CORES
+from ferrogate_gateware.export import CORES, module_name, port_table
 from tests import manual
+from tests.conftest import ROOT
 from tests.gateware.tape import rig
 
 # Feeds blocks to the encoder. Each test adds the Verilog that takes the rows and prints.
@@ -81,7 +83,7 @@ def icarus(cli, peer):
             cli("export", core, "-o", f"{core}.v")
         macros = f"-DBYTES={len(words)}", f"-DBLOCKS={len(blocks)}", f"-DRESET={reset:d}"
         sources = [f"{name}.v" for name in ("bench", *cores)]
-        subprocess.run([peer("iverilog"), *macros, "-o", "bench", *sources], check=True)
+        subprocess.run([peer("iverilog"), "-g2012", *macros, "-o", "bench", *sources], check=True)
         output = subprocess.check_output([peer("vvp"), "-n", "bench"], text=True, timeout=120)
         return output.splitlines()
 
@@ -101,23 +103,62 @@ def test_a_block_with_two_dead_tracks_in_icarus(icarus):
     assert printed == [*map(str, range(20)), "0 1 9"]
 
 
+def header_of(verilog):
+    """The comment that the file begins with, as one line."""
+    lines = takewhile(lambda line: line.startswith("//"), verilog.splitlines())
+    return " ".join(word for line in lines for word in line[2:].split())
+
+
 @pytest.mark.parametrize("core", CORES)
-def test_each_core_stands_alone_with_the_ports_that_the_docs_give(core, cli, peer):
-    cli("export", core, "-o", "core.v")
-    name = core.replace("-", "_")
-    subprocess.run([peer("iverilog"), "-s", name, "-o", "core", "core.v"], check=True)
-    ports = re.search(rf"module {name}\((.*?)\);", Path("core.v").read_text(), re.S)[1]
-    section = manual.page("cores").split(f"### `{core}`")[1].split("\n#")[0]
-    tabled = {
-        port
-        for line in section.splitlines()
-        if line.startswith("| `")
-        for port in re.findall(r"`(\w+)`", line.split("|")[1])
+def test_it_begins_with_its_licence_and_a_table_of_the_ports_that_it_has(core, exported):
+    verilog = (exported(core) / "core.v").read_text("utf-8")
+    top = verilog.partition(f"module {module_name(core)}(")[2].partition("endmodule")[0]
+    declared = re.findall(r"^  (in|out)put (?:\[(\d+):0\] )?(\w+);", top, re.MULTILINE)
+    ports = port_table(core)
+    assert {(name, way, int(high or 0) + 1) for way, high, name in declared} == {
+        (port.name, port.direction, port.bits) for port in ports
     }
-    assert set(re.findall(r"\w+", ports)) == tabled | {"clk", "rst"}
+    header = header_of(verilog)
+    assert all(f"{p.name} {p.direction} {p.bits} {p.meaning}" in header for p in ports)
+    assert " ".join((ROOT / "LICENSE").read_text("utf-8").split()) in header
 
 
-def test_an_existing_file_is_kept(cli):
-    Path("core.v").write_text("mine")
-    assert "--force" in cli("export", "mfm-modulator", "-o", "core.v", status=1).output
-    assert Path("core.v").read_text() == "mine"
+@pytest.mark.parametrize("core", CORES)
+def test_the_manual_has_the_same_table(core):
+    rows = [
+        f"| `{port.name}` | {port.direction} | {port.bits} | {port.meaning} |"
+        for port in port_table(core)
+        if port.name not in ("clk", "rst")
+    ]
+    section = manual.page("cores").split(f"### `{core}`")[1].split("\n#")[0]
+    tabled = [line for line in section.splitlines() if line.startswith("| `")]
+    assert tabled == rows, "the table should be:\n" + "\n".join(rows)
+
+
+def lint(verilator, *files):
+    result = subprocess.run([verilator, "--lint-only", "-Wall", *files], capture_output=True)
+    return result.returncode, result.stderr.decode()
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_it_passes_the_lint(core, exported, peer):
+    assert lint(peer("verilator"), exported(core) / "core.v") == (0, "")
+
+
+def test_each_waiver_is_explained_and_needed(exported, peer, tmp_path):
+    verilog = (exported("mfm-modulator") / "core.v").read_text("utf-8")
+    waivers = re.findall(r"lint_off (\w+)", verilog)
+    assert waivers
+    for waiver in waivers:
+        assert f"\n// {waiver}: " in verilog
+        assert f"`{waiver}`" in manual.page("cores")
+        (path := tmp_path / "core.v").write_text(verilog.replace(f"lint_off {waiver}", "lint_save"))
+        assert f"%Warning-{waiver}" in lint(peer("verilator"), path)[1]
+
+
+def test_the_waivers_end_with_the_file(exported, peer, tmp_path):
+    own = tmp_path / "own.v"
+    own.write_text(
+        f'`include "{exported("mfm-modulator") / "core.v"}"\nmodule own(input a);endmodule\n'
+    )
+    assert "%Warning-UNUSED" in lint(peer("verilator"), "--top-module", "own", own)[1]

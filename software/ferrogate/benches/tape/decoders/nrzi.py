@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.playback import Playback, Reading, reading_of
+from ferrogate.benches.tape.decoders.playback import Playback, Reading, reading_of
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, TapeMark
 from ferrogate.tape.model import nrzi

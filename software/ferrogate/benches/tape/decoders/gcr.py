@@ -3,7 +3,7 @@
 import numpy as np
 
 from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.playback import Playback, Reading, dropout, reading_of
+from ferrogate.benches.tape.decoders.playback import Playback, Reading, dropout, reading_of
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import gcr, pe

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.playback import Playback, Reading, dropout, reading_of
+from ferrogate.benches.tape.decoders.playback import Playback, Reading, dropout, reading_of
 from ferrogate.common.status import Status
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, TapeMark
