@@ -88,7 +88,7 @@ def test_it_fails_if_any_output_is_stuck(core, copy):
 @pytest.mark.parametrize(
     ("core", "port", "value", "message"),
     [
-        ("nrzi-encoder", "o_payload_cells", "good ^ (clock > 2000) << 8", "cells is wrong"),
+        ("nrzi-encoder", "o_payload_cells", "good ^ (good == 19) << 8", "cells is wrong"),
         ("nrzi-encoder", "o_payload_cells", "good | 1'bx", "cells is X or Z"),
         ("nrzi-encoder", "o_payload_cells", "good ^ !o_ready", "changed while it was stalled"),
         ("nrzi-encoder", "o_valid", "1'bz", "o_valid is X or Z"),
