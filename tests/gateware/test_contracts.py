@@ -79,14 +79,13 @@ def own_docstring(kind):
 
 
 def listed(kind):
-    """The same of each member in the Members section, or in that of the base that is named."""
+    """The same of each member in the Members section, and in that of a base that is named."""
     text, base = own_docstring(kind), kind.__base__
-    if f"members are those of `{base.__name__}`" in text:
-        return listed(base)
+    inherited = listed(base) if f"members are those of `{base.__name__}`" in text else {}
     _, heading, section = text.partition("\nMembers\n-------\n")
-    assert heading, "the docstring has no Members section"
+    assert heading or inherited, "the docstring has no Members section"
     assert not ENTRY.sub("", section), "each entry needs a direction, a kind and a description"
-    return {
+    return inherited | {
         name: (entry["flow"], entry["kind"] if entry["kind"] in ("stream", "interface") else "port")
         for entry in ENTRY.finditer(section)
         for name in entry["names"].split(", ")

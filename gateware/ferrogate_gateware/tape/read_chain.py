@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from ferrogate_gateware.common.pins import rose, synchronised
 from ferrogate_gateware.protocol.tape import Activity, OtherRecordings, ReadSettings
 from ferrogate_gateware.standards.nine_track import TRACKS
+from ferrogate_gateware.tape.decoder import TapeDecoder
 from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
 from ferrogate_gateware.tape.logic import at_least
 from ferrogate_gateware.tape.nrzi.decoder import NrziDecoder
@@ -24,7 +25,7 @@ from ferrogate_gateware.tape.payloads import (
 )
 from ferrogate_gateware.tape.pe.decoder import PeDecoder
 
-_DECODERS: dict[Recording, type[wiring.Component]] = {
+_DECODERS: dict[Recording, type[TapeDecoder]] = {
     Recording.GCR: GcrDecoder,
     Recording.PE: PeDecoder,
     Recording.NRZI: NrziDecoder,
@@ -63,7 +64,7 @@ class ReadChain(wiring.Component):
     cell_period : in, level
         The nominal GCR cell, in 64ths of a clock.
     enable : in, level
-        Read. Low drops the record in progress; see `GcrDecoder`.
+        Read. Low drops the record in progress; see `TapeDecoder`.
     reverse : in, level
         The tape moves backward.
     clear_activity : in, strobe
@@ -153,9 +154,7 @@ class ReadChain(wiring.Component):
             ]
         return m
 
-    def _merge(
-        self, m: Module, decoders: dict[Recording, wiring.Component], reading_gcr: Value
-    ) -> None:
+    def _merge(self, m: Module, decoders: dict[Recording, TapeDecoder], reading_gcr: Value) -> None:
         # GCR's decoder takes any other recording for a lost record, unless its decoder has it.
         claimed = Signal()
         others = Cat(each.busy for name, each in decoders.items() if name is not Recording.GCR)

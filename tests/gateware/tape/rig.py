@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Plays recordings to the compiled decoder, and requests to the compiled encoder."""
 
 import functools
@@ -105,6 +106,11 @@ def harness_of(component, *arguments):
     return Harness(component(*arguments))
 
 
+@functools.cache
+def members_of(decoder):
+    return decoder().signature.members
+
+
 class Playback:
     """Schedules nine arrays of times, given in nominal cells, on the decoder's lines."""
 
@@ -114,7 +120,7 @@ class Playback:
         decoder = CORES[core][1]
         self.harness = harness = harness_of(decoder)
         self._clocks_per_cell = clock / (ips * CORES[laid_as or core][2])
-        ports = decoder.__annotations__
+        ports = members_of(decoder)
         tuning = {"phase_gain", "speed_gain", "glitch"} & ports.keys()
         defaults = {name: ports[name].init for name in tuning}
         motion = {"cell_period": cell_period(clock, ips), "reverse": reverse}

@@ -1,44 +1,36 @@
 """Nine read lines to checked bytes."""
 
 from amaranth.hdl import Elaboratable, Module, ResetInserter, Signal
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In
 
 from ferrogate_gateware.standards.nine_track import TRACKS
+from ferrogate_gateware.tape.decoder import TapeDecoder
 from ferrogate_gateware.tape.gcr.checker import Checker
 from ferrogate_gateware.tape.gcr.corrector import Corrector
 from ferrogate_gateware.tape.gcr.deskew import Deskew
 from ferrogate_gateware.tape.gcr.framer import Framer
 from ferrogate_gateware.tape.gcr.pll import Pll
 from ferrogate_gateware.tape.gcr.recogniser import Recogniser
-from ferrogate_gateware.tape.payloads import PERIOD_BITS, Verdict
 
 
-class GcrDecoder(wiring.Component):
-    """Reads ISO 5652 tape at line rate, in either direction.
+class GcrDecoder(TapeDecoder):
+    """Reads ISO 5652 tape. A block that could not be framed is a bad block of no bytes.
 
-    Each record between two gaps gives its bytes on `data`, if it is a block, and then exactly one
-    `verdict`. A block that could not be framed is a bad block of no bytes. Noise gives nothing.
+    The PLL finds each record's speed anew, up to 30 % faster or slower than `cell_period`,
+    provided that a cell lasts 32 clocks.
 
     Latency: a byte comes at most 15 cells after its group has passed on every track, or 25 if it
     is in the residual group; a correction adds 3 cells. The verdict on a block comes while its
     postamble is still passing. A tape mark's comes about 0.03 in after its end; all others, and
     that of a block whose end was not found, about 0.12 in after.
 
-    It cannot stall: the consumer must take each byte and verdict in the clock in which it comes.
+    It cannot stall. Its members are those of `TapeDecoder`, and these.
 
     Members
     -------
-    lines : in, level
-        The read detectors, already synchronised. Every change of level is a flux transition.
-    enable : in, level
-        Hold it low for a cell or longer to drop the record in progress, with no verdict, and
-        whenever a setting changes. Raise it in a gap.
     reverse : in, level
-        The tape moves backward. A block's bytes then come last first.
-    cell_period : in, level
-        The nominal cell, in 64ths of a clock; see `cores.cell_period`. The PLL finds each
-        record's speed anew, up to 30 % faster or slower, provided that a cell lasts 32 clocks.
+        The tape moves backward.
     phase_gain : in, level
         A track's clock takes 1/2, 1/4, 1/8 or 1/16 of each timing error, for 0 to 3.
     speed_gain : in, level
@@ -46,27 +38,15 @@ class GcrDecoder(wiring.Component):
         must be within 15 % of its nominal speed.
     glitch : in, level
         A pulse shorter than this many 32nds of a cell is ignored.
-    data : out, stream
-        Bytes, in bursts of up to seven, at most one every other clock.
-    verdict : out, stream
-        The end of a record; never in the same clock as a byte.
-    busy : out, level
-        Something is passing the head that may get a verdict: the tape is not blank.
-    locked : out, level
-        A bit for each track that carries a clean GCR signal now.
     """
 
-    lines: In(TRACKS)
-    enable: In(1, init=1)
-    reverse: In(1)
-    cell_period: In(PERIOD_BITS)
-    phase_gain: In(2, init=1)
-    speed_gain: In(2, init=1)
-    glitch: In(3, init=3)
-    data: Out(stream.Signature(8, always_ready=True))
-    verdict: Out(stream.Signature(Verdict, always_ready=True))
-    busy: Out(1)
-    locked: Out(TRACKS)
+    def __init__(self) -> None:
+        super().__init__(
+            needs_direction=True,
+            phase_gain=In(2, init=1),
+            speed_gain=In(2, init=1),
+            glitch=In(3, init=3),
+        )
 
     def elaborate(self, platform: object) -> Elaboratable:
         m = Module()

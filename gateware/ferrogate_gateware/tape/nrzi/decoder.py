@@ -7,9 +7,10 @@ from amaranth.lib.wiring import In, Out
 from ferrogate_gateware.standards import nrzi
 from ferrogate_gateware.standards.nine_track import TRACKS
 from ferrogate_gateware.tape.check import CheckRegister
+from ferrogate_gateware.tape.decoder import TapeDecoder
 from ferrogate_gateware.tape.logic import at_least
 from ferrogate_gateware.tape.pacer import Pacer, steps_of
-from ferrogate_gateware.tape.payloads import PERIOD_BITS, Kind, Quality, Verdict
+from ferrogate_gateware.tape.payloads import PERIOD_BITS, Kind, Quality
 
 _TICKS = 32  # in a cell
 _WINDOW = 15  # ticks from a character's first transition, within which the others must come
@@ -176,48 +177,27 @@ class _Checker(wiring.Component):
         return m
 
 
-class NrziDecoder(wiring.Component):
-    """Reads 800 cpi NRZI at line rate, in either direction.
+class NrziDecoder(TapeDecoder):
+    """Reads 800 cpi NRZI. A block is good if its parity, its CRC and its LRC are.
 
-    Each record between two gaps gives its bytes on `data`, if it is a block, and then exactly one
-    `verdict`. A block is good if its parity, its CRC and its LRC are. It is not corrected, which
-    would take a memory for all of it, but the verdict names the tracks whose LRC fails. Fewer than
-    8 characters that fail their checks are noise, and give nothing; nor do GCR and PE. The tape
-    may be 17 % fast or slow, or the transitions of a character a third of a cell apart.
+    A block is not corrected, which would take a memory for all of it, but the verdict names the
+    tracks whose LRC fails. Fewer than 8 characters that fail their checks are noise, and give
+    nothing; nor do GCR and PE. The tape may be 17 % fast or slow, or the transitions of a character
+    a third of a cell apart. A track is `locked` once it has had a transition in the block.
 
     The first 8 bytes come together, and each later one at most 2 characters after it has passed.
     A verdict comes 0.014 in after its record, or 0.12 in after a bad one.
 
-    It cannot stall: the consumer must take each byte and verdict in the clock in which it comes.
+    It cannot stall. Its members are those of `TapeDecoder`, and this.
 
     Members
     -------
-    lines : in, level
-        The read detectors, already synchronised. Every change of level is a flux transition.
-    enable : in, level
-        Low drops the record in progress, with no verdict. Raise it in a gap.
     reverse : in, level
         The tape moves backward.
-    cell_period : in, level
-        The tape's speed, as the length of a GCR cell in 64ths of a clock; see `cores.cell_period`.
-    data : out, stream
-        Bytes, at most one every other clock. In reverse they come last first.
-    verdict : out, stream
-        The end of a record; never in the same clock as a byte.
-    busy : out, level
-        A record is passing the head, or its verdict is still to come.
-    locked : out, level
-        A bit for each track that has had a transition in the block that is passing.
     """
 
-    lines: In(TRACKS)
-    enable: In(1, init=1)
-    reverse: In(1)
-    cell_period: In(PERIOD_BITS)
-    data: Out(stream.Signature(8, always_ready=True))
-    verdict: Out(stream.Signature(Verdict, always_ready=True))
-    busy: Out(1)
-    locked: Out(TRACKS)
+    def __init__(self) -> None:
+        super().__init__(needs_direction=True)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.standards import pe
 from ferrogate_gateware.standards.nine_track import TRACKS
+from ferrogate_gateware.tape.decoder import TapeDecoder
 from ferrogate_gateware.tape.logic import at_least, track_mask
 from ferrogate_gateware.tape.pacer import Pacer, steps_of
 from ferrogate_gateware.tape.payloads import PERIOD_BITS, Kind, Quality, Verdict
@@ -232,47 +233,26 @@ class _Framer(wiring.Component):
         return m
 
 
-class PeDecoder(wiring.Component):
-    """Reads 1600 cpi phase encoding at line rate, in either direction and either polarity.
+class PeDecoder(TapeDecoder):
+    """Reads 1600 cpi phase encoding, without being told the direction or the polarity.
 
-    Each record between two gaps gives its bytes on `data`, if it is a block, and then exactly one
-    `verdict`. Noise gives nothing, and nor do GCR and NRZI. The tape may be 15 % fast or slow, and
-    its tracks 4 characters apart. A lost track is rebuilt from parity to the end of its block,
-    which is `CORRECTED` only if every transition of the other eight was on time.
+    GCR and NRZI give nothing. The tape may be 15 % fast or slow, and its tracks 4 characters apart.
+    A lost track is rebuilt from parity to the end of its block, which is `CORRECTED` only if every
+    transition of the other eight was on time.
 
     A byte comes 6 characters after it has passed. The verdict on a good block comes as its
     postamble ends, that on a tape mark 0.01 in later, and that on a bad block 0.08 in later.
 
-    It cannot stall: the consumer must take each byte and verdict in the clock in which it comes.
+    It cannot stall. Its members are those of `TapeDecoder`, and this.
 
     Members
     -------
-    lines : in, level
-        The read detectors, already synchronised. Every change of level is a flux transition.
-    enable : in, level
-        Low drops the record in progress, with no verdict. Raise it in a gap.
-    cell_period : in, level
-        The tape's speed, as the length of a GCR cell in 64ths of a clock; see `cores.cell_period`.
     occupied : in, level
         Another decoder sees a signal, so a bad block has not yet ended. It may be left low.
-    data : out, stream
-        Bytes, at most one every other clock. In reverse they come last first.
-    verdict : out, stream
-        The end of a record; never in the same clock as a byte.
-    busy : out, level
-        A record is passing the head, or its verdict is still to come.
-    locked : out, level
-        A bit for each track that carries a clean PE signal now.
     """
 
-    lines: In(TRACKS)
-    enable: In(1, init=1)
-    cell_period: In(PERIOD_BITS)
-    occupied: In(1)
-    data: Out(stream.Signature(8, always_ready=True))
-    verdict: Out(stream.Signature(Verdict, always_ready=True))
-    busy: Out(1)
-    locked: Out(TRACKS)
+    def __init__(self) -> None:
+        super().__init__(occupied=In(1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
