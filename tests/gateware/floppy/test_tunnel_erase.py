@@ -12,6 +12,7 @@ from ferrogate_gateware.floppy import controller as floppy_controller
 from ferrogate_gateware.floppy import erase_guard
 from ferrogate_gateware.floppy.controller import FloppyController
 from ferrogate_gateware.yosys import run_yosys
+from tests.gateware.streams import simulate
 
 # At so low a clock rate, 1.2 ms are few enough cycles for the induction to span them.
 GUARD_CLOCK, ERASE_CYCLES = 5000, 6
@@ -76,3 +77,16 @@ def test_the_lines_hold_whatever_shuts_the_gate(tmp_path, monkeypatch):
 )
 def test_the_proof_fails_without_the_whole_guard(kind, clock_frequency, tmp_path, monkeypatch):
     assert not is_proved(kind(clock_frequency=clock_frequency), tmp_path, monkeypatch)
+
+
+def test_a_step_pulse_ends_when_the_gate_opens():
+    guard = erase_guard.EraseGuard(clock_frequency=GUARD_CLOCK)
+
+    async def testbench(ctx):
+        ctx.set(guard.i.step, 1)
+        for gate in 0, 1:
+            ctx.set(guard.gate, gate)
+            await ctx.tick()
+            assert ctx.get(guard.o.step) != gate
+
+    simulate(guard, testbench)

@@ -7,11 +7,12 @@ from ferrogate.tape.decode.registry import recording_at
 from ferrogate.tape.media.capture import COLUMNS
 from ferrogate.tape.media.reel import Block, TapeMark
 from ferrogate.tape.model import gcr, pe
-from ferrogate.tape.model.characters import BITS, track_mask
+from ferrogate.tape.model.characters import ALL_TRACKS, BITS, track_mask, with_parity
 from ferrogate_gateware.tape.payloads import Kind, Pattern, Quality
 from tests.benchmarks.tape.pulse_damage import by_the_gateware, count_outcomes
 from tests.gateware.tape.rig import (
     Found,
+    Playback,
     both_ways,
     random_bytes,
     read,
@@ -144,3 +145,43 @@ def test_the_last_tracks_of_a_block_do_not_spoil_the_tape_mark_after_it(late):
     rows = spaced(rows_of("pe", random_bytes(20)), rows_of("pe"), gap=400)
     skews = BITS[track_mask([3, 4])] * late
     assert read_rows(rows, core="pe", skew=skews)[1] == Found(Kind.TAPE_MARK)
+
+
+def test_a_bad_pe_block_does_not_end_while_another_decoder_is_occupied():
+    playback = Playback(transitions(silence(rows_of("pe", bytes(99)), (2, 7), 150)), core="pe")
+    playback.harness.set("occupied", 1)
+    playback.run_to(playback.length + 1000)
+    playback.harness.set("occupied", 0)
+    (found,) = playback.finish(2000)
+    assert found.verdict_time > playback.length + 1000
+
+
+def test_a_byte_that_might_begin_the_pe_postamble_is_checked_too():
+    """It is held back until the next one comes, and two tracks are lost by then."""
+    rows = rows_of("pe", b"\xff" * 30)
+    (found,) = read_rows(silence(rows, (2, 7), 110), core="pe")
+    assert found.quality == Quality.BAD
+
+
+@pytest.mark.parametrize("zeros", [18, 90])
+def test_a_run_of_zeros_of_the_wrong_length_is_no_pe_preamble(zeros):
+    data = with_parity(np.frombuffer(random_bytes(30), np.uint8))
+    characters = np.hstack([[0] * zeros, ALL_TRACKS, data, ALL_TRACKS, [0] * 40]).astype(np.uint16)
+    assert not any(found.trusted for found in read_rows(pe.modulate(characters), core="pe"))
+
+
+def test_two_transitions_in_one_nrzi_character_make_it_bad():
+    times = transitions(rows_of("nrzi", random_bytes(30)))
+    times[0] = np.sort(np.append(times[0], times[0][5] + np.array([0.1, 0.2])))
+    assert not read(times, core="nrzi")[0].trusted
+
+
+@both_ways
+def test_a_hole_in_an_nrzi_block_makes_it_bad_although_every_sum_agrees(reverse):
+    rows = np.insert(rows_of("nrzi", random_bytes(30)), 15, 0)
+    assert not read_rows(rows, core="nrzi", reverse=reverse)[0].trusted
+
+
+def test_an_nrzi_tape_mark_may_have_one_dead_track_but_not_two():
+    assert read_rows(silence(rows_of("nrzi"), [2]), core="nrzi") == [Found(Kind.TAPE_MARK)]
+    assert read_rows(silence(rows_of("nrzi"), [2, 8]), core="nrzi") == []
