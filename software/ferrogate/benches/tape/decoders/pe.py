@@ -12,9 +12,11 @@ from ferrogate.tape.media.reel import Block, TapeMark
 from ferrogate.tape.model import pe
 from ferrogate.tape.model.characters import ALL_TRACKS, track_mask
 from ferrogate_gateware.cores import Kind
+from ferrogate_gateware.standards.nine_track import TRACKS
 from ferrogate_gateware.standards.pe import CELLS_PER_INCH, PREAMBLE_ZEROS
 
 _FIRST_BYTE = PREAMBLE_ZEROS + 1  # characters
+_LATENCY = 6  # characters, from the first track of a staggered block
 _HOLE = slice(4, 10)  # of the bytes, in a dropout
 # Inches after a record, by which its verdict has come and the decoder is idle.
 _AFTER_BLOCK, _AFTER_MARK, _AFTER_BAD = 0.003, 0.013, 0.085
@@ -27,6 +29,13 @@ def _model_reads(rows: Rows, lost: Sequence[int] = ()) -> Block:
     doubts = np.zeros_like(characters)
     doubts[_HOLE] = track_mask(lost)
     return pe.decode_block(characters & ~doubts, doubts).block
+
+
+def _staggered(rows: Rows, first: int, second: int) -> Rows:
+    """One track is a character ahead of a second, and that is one ahead of the rest."""
+    masks = track_mask([first]), track_mask([second]), ALL_TRACKS ^ track_mask([first, second])
+    delayed = [np.pad(rows & mask, (2 * at, 4 - 2 * at)) for at, mask in enumerate(masks)]
+    return np.bitwise_or.reduce(delayed)
 
 
 def bench() -> Bench:
@@ -45,12 +54,21 @@ def bench() -> Bench:
     read("bytes that look like a postamble", b"\xff\0\0a\xff" + bytes(52) + b"\xff\xff")
 
     hole = [2 * (_FIRST_BYTE + edge) for edge in (_HOLE.start, _HOLE.stop - 1)]
-    for lost in (4,), (7,), (2, 6):
-        rows = pe.encode_record(Block(random_bytes(24)))
-        tape.play(f"a dropout on track {' and '.join(map(str, lost))}", dropout(rows, lost, *hole))
-        block = _model_reads(rows, lost)
-        trusted = block.status.trusted
-        tape.expect(reading_of(block, has_data=trusted), _AFTER_BLOCK if trusted else _AFTER_BAD)
+    for lost in range(1, TRACKS + 1):
+        # A byte FF would be held back, since it might begin the postamble.
+        rows = pe.encode_record(Block(bytes(tape.random.choices(range(0xFF), k=14))))
+        first, second = lost % TRACKS + 1, (lost + 1) % TRACKS + 1
+        skewed = _staggered(dropout(rows, [lost], *hole), first, second)
+        tape.play(f"a dropout on track {lost}, with tracks {first} and {second} ahead", skewed)
+        block = _model_reads(rows, [lost])
+        cells = range(2 * (_FIRST_BYTE + _LATENCY), len(rows), 2)
+        tape.expect(reading_of(block), _AFTER_BLOCK, byte_cells=cells)
+
+    rows = pe.encode_record(Block(random_bytes(24)))
+    tape.play("a dropout on two tracks", dropout(rows, (2, 6), *hole))
+    tape.expect(reading_of(_model_reads(rows, (2, 6)), has_data=False), _AFTER_BAD)
+    tape.play("crosstalk on two tracks alone", rows & track_mask((1, 9)))
+    tape.expect(None, _AFTER_MARK)
 
     rows = pe.encode_record(Block(random_bytes(18), Status.BAD))
     tape.play("wrong parity, while another decoder is occupied for 0.01 in more", rows)

@@ -93,8 +93,18 @@ class Playback:
             self.bench.set(at, lines=self._lines)
         self.stop = self.bench.end = max(toggles) + 1
 
-    def expect(self, reading: Reading | None, inches: float, *, at_least: float = -0.02) -> None:
-        """The verdict, if any, comes so far after the record's end. Then the decoder is idle."""
+    def expect(
+        self,
+        reading: Reading | None,
+        inches: float,
+        *,
+        at_least: float = -0.02,
+        byte_cells: Sequence[int] = (),
+    ) -> None:
+        """The verdict, if any, comes so far after the record's end. Then the decoder is idle.
+
+        `byte_cells` has the cell of the record in which each byte comes, if that is known.
+        """
         bench = self.bench
         earliest, latest = (
             self.stop + round(distance * CELLS_PER_INCH * _GCR_CELL)
@@ -103,8 +113,11 @@ class Playback:
         if reading:
             if reading.data is None:
                 bench.expect("data", None, latest=latest)
-            for byte in (reading.data or b"")[:: -1 if self._backward else 1]:
-                bench.expect("data", {"data_payload": byte}, self.start, latest)
+            for index, byte in enumerate((reading.data or b"")[:: -1 if self._backward else 1]):
+                times = self.start, latest
+                if byte_cells:
+                    times = self._time(byte_cells[index]), self._time(byte_cells[index] + 1)
+                bench.expect("data", {"data_payload": byte}, *times)
             verdict = {
                 "verdict_payload_kind": reading.kind.value,
                 "verdict_payload_quality": reading.quality.value,
@@ -118,7 +131,9 @@ class Playback:
 
     def expect_signal(self, tracks: int, start: float, stop: float) -> None:
         """From one cell of the record to another, the decoder is busy and locked to these."""
-        times = (self.start + round(cells * self.cell) for cells in (start, stop))
-        first, last = times
-        self.bench.hold("busy", 1, first, last)
-        self.bench.hold("locked", tracks, first, last)
+        for port, value in ("busy", 1), ("locked", tracks):
+            self.bench.hold(port, value, self._time(start), self._time(stop))
+
+    def _time(self, cells: float) -> int:
+        """When so much of the latest record has passed, if it has the nominal speed."""
+        return self.start + round(cells * self.cell)
