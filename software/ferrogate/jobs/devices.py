@@ -30,7 +30,7 @@ from ferrogate.jobs.files import (
     open_tape_file,
 )
 from ferrogate.link.client import Link
-from ferrogate.link.ports import open_port
+from ferrogate.link.ports import NoBoardError, open_port
 from ferrogate.sim.bench import simulated_medium
 from ferrogate.sim.options import POLITE, Simulation
 from ferrogate.tape.drives.drive import TapeDrive
@@ -143,11 +143,18 @@ def _plugged_in(
         opened: Link | FloppyDrive
         try:
             opened = stack.enter_context(_board(device, *interfaces))
-        except DeviceError:
-            is_meant = names_greaseweazle(device) or (not device and plugged_in())
-            if not is_meant or Interface.FLOPPY not in interfaces:
+        except DeviceError as error:
+            if Interface.FLOPPY not in interfaces:
                 raise
-            opened = stack.enter_context(open_greaseweazle(device or "gw", floppy))
+            if names_greaseweazle(device) or (not device and plugged_in()):
+                opened = stack.enter_context(open_greaseweazle(device or "gw", floppy))
+            elif isinstance(error, NoBoardError):
+                raise NoBoardError(
+                    "no board is plugged in, nor a Greaseweazle; "
+                    "give --device as PORT, gw:PORT or sim:FILE"
+                ) from None
+            else:
+                raise
         yield opened
 
 

@@ -17,6 +17,10 @@ _ANY_RATE = 115_200  # at which to open a port, since not every system can open 
 _PATIENCE = 0.05, 0.7
 
 
+class NoBoardError(DeviceError):
+    """No port was named, and none may be a board."""
+
+
 def _candidates() -> list[str]:
     """The ports that may be a board. No other is opened, since it could be any equipment."""
     ports = sorted(list_ports.comports())
@@ -60,7 +64,9 @@ def _connect(transport: SerialTransport, rates: Sequence[int], patience: float) 
 @contextmanager
 def open_port(device: str | None) -> Iterator[Link]:
     """Open the link to `PORT` or `PORT@BAUD`, or else to the first board that answers."""
-    failure = DeviceError("no board is plugged in; name its port, or sim:FILE, with --device")
+    failure: DeviceError = NoBoardError(
+        "no board is plugged in; name its port, or sim:FILE, with --device"
+    )
     ports = [_parse(name) for name in ([device] if device else _candidates())]
     for patience, (port, rates) in product(_PATIENCE, ports):
         with ExitStack() as stack:

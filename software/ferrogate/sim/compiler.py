@@ -26,7 +26,7 @@ _INSTALL = {
     "win32": "install MinGW-w64 (MSYS2's mingw-w64-ucrt-x86_64-gcc) and put it on PATH",
     "darwin": "run `xcode-select --install`",
 }.get(sys.platform, "install g++ (Debian: `apt install g++`; Fedora: `dnf install gcc-c++`)")
-_EXTRA = "install Ferrogate's extra `compiler` (`pip install '.[compiler]'`)"
+_EXTRA = "run `pip install 'ferrogate[compiler]'`"
 # `cc` compiles C++ too. `c++` would first spend minutes on a library that the harness never uses.
 _ZIG = [sys.executable, "-m", "ziglang", "cc", "-g0", "-mcpu=baseline", "-fPIC"]
 _ZIG_NOTICE = (

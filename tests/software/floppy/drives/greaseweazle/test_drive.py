@@ -284,6 +284,8 @@ def test_none_or_several(monkeypatch):
     listed(monkeypatch)
     with pytest.raises(DeviceError, match="no Greaseweazle"), connect_floppy("gw", DriveOptions()):
         pass
+    with pytest.raises(DeviceError, match="nor a Greasew"), connect_floppy(None, DriveOptions()):
+        pass
     listed(monkeypatch, ("one", 0x1209, 0x4D69, None), ("two", 0x1209, 0x4D69, None))
     with pytest.raises(DeviceError, match="gw:one or gw:two"), connect_floppy(None, DriveOptions()):
         pass
