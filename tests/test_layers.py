@@ -18,7 +18,8 @@ WINGS = "floppy", "tape"
 
 # In each of these lists, a name may import only those before it.
 PACKAGES = [folder.split("/")[1] for folder in FOLDERS]
-HOST = ["common", "link", "sim", "analysers", *WINGS, "benches", "labels", "report", "jobs", "cli"]
+BELOW_WINGS = "common", "link", "sim", "analysers"
+HOST = [*BELOW_WINGS, *WINGS, "testbenches", "labels", "report", "jobs", "cli"]
 ROOMS = ["media", "model", "layout", "decode", "formats", "drives", "sim", "conformance", "jobs"]
 
 SEAMS = (

@@ -25,8 +25,3 @@ def run_tool(command: list[str], folder: Path) -> str:
         lines = output.strip().splitlines() or [f"exit status {result.returncode}"]
         raise ToolError(next((line for line in lines if "error:" in line.lower()), lines[-1]))
     return output
-
-
-def run_yosys(script: str, folder: Path) -> str:
-    """Run `script`, which names its files relative to `folder`, and return the log."""
-    return run_tool([*yowasp_command("yowasp_yosys", "run_yosys"), "-p", script], folder)

@@ -14,7 +14,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.export import CORES
-from ferrogate_gateware.yosys import run_tool, run_yosys, yowasp_command
+from ferrogate_gateware.yosys import run_tool, yowasp_command
+from tests.gateware.yosys import run_yosys
 
 PARTS = {"hx8k": "ct256", "up5k": "sg48"}
 

@@ -13,7 +13,7 @@ from amaranth.hdl import Module, Signal, Value
 from amaranth.lib import wiring
 
 from ferrogate_gateware.link.controller import RequestReader
-from ferrogate_gateware.yosys import run_yosys
+from tests.gateware.yosys import run_yosys
 
 # These may give anything at all. That only makes a proof stronger, and it makes it quick.
 _CUT_OUT = "positioner separator demodulator flux_reader writer odometer chain recorder reply"

@@ -13,9 +13,9 @@ from ferrogate_gateware.floppy.controller import FloppyController
 from ferrogate_gateware.link.device import SerialDevice
 from ferrogate_gateware.tape.gcr.decoder import GcrDecoder
 from ferrogate_gateware.tape.payloads import Kind, Quality
-from ferrogate_gateware.yosys import run_yosys
 from tests.cxxrtl import cxxrtl_harness
 from tests.gateware.tape import rig as tape
+from tests.gateware.yosys import run_yosys
 from tests.software.floppy import rig as floppy
 
 pytestmark = pytest.mark.slow

@@ -12,8 +12,8 @@ from amaranth.lib.wiring import In, Out
 
 from ferrogate_gateware.link.buffer import InputBuffer
 from ferrogate_gateware.link.history import ReplyBuffer
-from ferrogate_gateware.yosys import run_yosys
 from tests.cxxrtl import cxxrtl_harness
+from tests.gateware.yosys import run_yosys
 
 
 class Buffers(wiring.Component):

@@ -4,10 +4,10 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from ferrogate.benches.registry import BENCHES
-from ferrogate.benches.render import Export, bench_text, core_text, fusesoc_text
 from ferrogate.common.errors import FerrogateError, FileError
 from ferrogate.common.output import new_file, refuse_existing
+from ferrogate.testbenches.registry import TESTBENCHES
+from ferrogate.testbenches.render import Export, bench_text, core_text, fusesoc_text
 from ferrogate_gateware.export import port_table, to_verilog
 from ferrogate_gateware.yosys import ToolError
 
@@ -42,7 +42,7 @@ def export_core(
     except ToolError as error:
         raise FerrogateError(f"Yosys could not write {core}: {error}") from error
     if testbench:
-        texts[bench_path] = bench_text(export, BENCHES[core](hertz))
+        texts[bench_path] = bench_text(export, TESTBENCHES[core](hertz))
         texts[fusesoc_path] = fusesoc_text(export, out.name, bench_path.name)
 
     # No file takes its name until all have been written.

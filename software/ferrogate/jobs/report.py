@@ -27,7 +27,7 @@ from ferrogate.jobs.files import open_file
 from ferrogate.labels import diskette
 from ferrogate.labels import tape as tape_labels
 from ferrogate.report.floppy import DiskTiming, discs, sector_state
-from ferrogate.report.page import MOST_ROWS, Listing, Page
+from ferrogate.report.page import MOST_ROWS, FileTable, Page
 from ferrogate.report.provenance import recorded_provenance
 from ferrogate.report.tape import TapeTrace
 from ferrogate.tape.conformance.judge import TapeJudge
@@ -93,7 +93,7 @@ def _disk_page(
     if isinstance(medium, FluxDisk) and detail is Detail.FLUX:
         figures += DiskTiming(as_read, medium.tracks, progress).figures()
     try:
-        listing: Listing | str = Listing(diskette.read_volume(flat_disk(disk, Hints(profile))))
+        listing: FileTable | str = FileTable(diskette.read_volume(flat_disk(disk, Hints(profile))))
     except diskette.NoLabels as error:
         listing = str(error)
     try:
@@ -130,7 +130,7 @@ def _tape_page(tape: Tape, ips: float | None, seven_bit: bool) -> Page:
                 troubles.append(f"block {trace.counts.total()}: {record.status}")
             yield record
 
-    listing = Listing(tape_labels.read_volume(traced(judge.records)))
+    listing = FileTable(tape_labels.read_volume(traced(judge.records)))
     summary = f"{tally(trace.counts, 'block')}; {counted(trace.tape_marks, 'tape mark')}"
     lost = bool(troubles) or all_broke_off([tape])
     return Page(summary, lost, list(trace.figures()), listing, judge.finish(), troubles)

@@ -15,7 +15,7 @@ MOST_ROWS = 300
 
 
 @dataclass
-class Listing:
+class FileTable:
     """The first files of a volume, and the first damaged ones among the rest."""
 
     volume: Volume
@@ -38,7 +38,7 @@ class Page:
     summary: str
     lost: bool
     figures: Iterable[Figure]
-    listing: Listing | str
+    listing: FileTable | str
     judgement: Judgement | str
     troubles: list[str] = field(default_factory=list)  # the damage that the figures show, as text
 

@@ -11,8 +11,8 @@ from amaranth.lib import wiring
 from ferrogate_gateware.floppy import controller as floppy_controller
 from ferrogate_gateware.floppy import erase_guard
 from ferrogate_gateware.floppy.controller import FloppyController
-from ferrogate_gateware.yosys import run_yosys
 from tests.gateware.streams import simulate
+from tests.gateware.yosys import run_yosys
 
 # At so low a clock rate, 1.2 ms are few enough cycles for the induction to span them.
 GUARD_CLOCK, ERASE_CYCLES = 5000, 6

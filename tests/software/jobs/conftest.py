@@ -1,7 +1,7 @@
 import pytest
 
 from ferrogate.sim import bench
-from tests.software.benches import Watched, ctrl_c_enabled
+from tests.software.watched import Watched, ctrl_c_enabled
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from random import Random
 
-from ferrogate.benches.bench import Bench
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.standards.iso5652 import CELLS_PER_INCH
 from ferrogate_gateware.standards.nine_track import TRACKS
 
@@ -15,9 +15,9 @@ _BLOCK = [(cell, cell == 24) for cell in range(1, 25)]
 _STARVED = [(1, False), (2, False), (5, False), (6, True), (9, True), (10, False), (11, True)]
 
 
-def bench(cells_per_inch: int) -> Bench:
+def bench(cells_per_inch: int) -> Testbench:
     """Cells are counted from each reset. A row is recorded as the cell in which it came ends."""
-    bench, random = Bench(("lines", "underrun")), Random(1)
+    bench, random = Testbench(("lines", "underrun")), Random(1)
     error = 0 if cells_per_inch == CELLS_PER_INCH else _RATE_ERROR
 
     def play(name: str, period: int, rows: list[tuple[int, bool]]) -> None:

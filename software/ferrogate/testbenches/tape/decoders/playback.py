@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
 from ferrogate.common.status import Status
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model.characters import ALL_TRACKS, BITS, track_mask
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Kind, Quality
 from ferrogate_gateware.standards.iso5652 import CELLS_PER_INCH
 from ferrogate_gateware.standards.nine_track import TRACKS
@@ -49,7 +49,7 @@ class Playback:
     """A bench in which records pass the head one after another."""
 
     def __init__(self, cells_per_inch: int, **settings: int) -> None:
-        self.bench = Bench(("data", "verdict"))
+        self.bench = Testbench(("data", "verdict"))
         self.random = Random(1)
         self.cell = _GCR_CELL * CELLS_PER_INCH / cells_per_inch  # in clocks
         self.start = self.stop = 0  # of the latest record

@@ -5,10 +5,10 @@ from random import Random
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, Record, TapeMark
 from ferrogate.tape.model import gcr, nrzi, pe
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Pattern
 from ferrogate_gateware.standards import iso5652 as iso
 
@@ -19,7 +19,7 @@ _CLOCKS_PER_ROW = 8  # far more than the stalls need
 class _Script:
     def __init__(self, encode: Callable[[Record], Rows], *, latency: int) -> None:
         """`latency` is the clocks from the first request to the first row."""
-        self.bench, self._encode, self._latency = Bench(("o",)), encode, latency
+        self.bench, self._encode, self._latency = Testbench(("o",)), encode, latency
         self._random = Random(1)
 
     def _request(self, pattern: Pattern, **fields: int) -> None:
@@ -68,7 +68,7 @@ def _test_pattern(repeats: int) -> Rows:
     return np.array(rows * repeats, np.uint16)
 
 
-def gcr_bench() -> Bench:
+def gcr_bench() -> Testbench:
     script = _Script(gcr.encode_record, latency=2)
     script.blocks(*range(1, 16))
     script.mark_and_gaps()
@@ -82,7 +82,7 @@ def gcr_bench() -> Bench:
     return script.bench
 
 
-def pe_bench() -> Bench:
+def pe_bench() -> Testbench:
     script = _Script(pe.encode_record, latency=2)
     script.blocks(1, 2, 18)
     script.mark_and_gaps()
@@ -93,7 +93,7 @@ def pe_bench() -> Bench:
     return script.bench
 
 
-def nrzi_bench() -> Bench:
+def nrzi_bench() -> Testbench:
     script = _Script(nrzi.encode_record, latency=1)
     script.blocks(1, 2, 18, 19)
     script.mark_and_gaps()

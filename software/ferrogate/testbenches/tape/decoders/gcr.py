@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.decoders.playback import Playback, Reading, dropout, reading_of
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block
 from ferrogate.tape.model import gcr, pe
 from ferrogate.tape.model.characters import check_sum, with_parity
 from ferrogate.tape.model.gcr.decode import decode_block
+from ferrogate.testbenches.tape.decoders.playback import Playback, Reading, dropout, reading_of
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Kind
 from ferrogate_gateware.standards import iso5652 as iso
 
@@ -30,8 +30,8 @@ def _blocks(tape: Playback, backward: bool) -> None:
         return gcr.frame_groups(groups(length))
 
     tape.change(reverse=backward)
-    timing = {"speed": 1.2 if backward else 0.8, "skew": 6.3, "jitter": 0.1}
-    read("a block 20 % off its speed, with skew and jitter", block(27 + backward), **timing)
+    rows, speed = block(27 + backward), 1.2 if backward else 0.8
+    read("20 % off its speed, with skew and jitter", rows, speed=speed, skew=6.3, jitter=0.1)
     read("two dead tracks", dropout(block(45), (4, 9) if backward else (1, 6)), skew=2)
 
     wrong = groups(38)
@@ -50,7 +50,7 @@ def _blocks(tape: Playback, backward: bool) -> None:
     read(f"a dropout on {len(tracks)} tracks", rows, whole=not backward)
 
 
-def bench() -> Bench:
+def bench() -> Testbench:
     tape = Playback(iso.CELLS_PER_INCH, reverse=0, phase_gain=1, speed_gain=1, glitch=3)
 
     resync = _FIRST_GROUP + iso.GROUPS_BETWEEN_RESYNCS * gcr.GROUP_ROWS

@@ -5,11 +5,11 @@ from itertools import count
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.decoders.playback import Playback, Reading, reading_of
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, TapeMark
 from ferrogate.tape.model import nrzi
+from ferrogate.testbenches.tape.decoders.playback import Playback, Reading, reading_of
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Kind
 from ferrogate_gateware.standards.nrzi import CELLS_PER_INCH, CHECK_CELLS
 
@@ -18,7 +18,7 @@ _CRC_ROW, _LRC_ROW = -1 - CHECK_CELLS, -1
 _AFTER_GOOD, _AFTER_BAD = (0.013, 0.015), (0.118, 0.122)
 
 
-def bench() -> Bench:
+def bench() -> Testbench:
     tape = Playback(CELLS_PER_INCH, reverse=0)
 
     def block(length: int, wrong: Sequence[int] = (), bits: int = 0) -> Rows:

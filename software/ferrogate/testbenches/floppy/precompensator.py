@@ -4,11 +4,11 @@ from fractions import Fraction
 from math import ceil
 from random import Random
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.floppy.rates import rate_for
 from ferrogate.floppy.media.disk import Encoding
 from ferrogate.floppy.model.clock import RUNS
 from ferrogate.floppy.model.code import modulate
+from ferrogate.testbenches.floppy.rates import rate_for
+from ferrogate.testbenches.testbench import Testbench
 
 _AHEAD = 2  # windows that are taken before they are written
 _LATENCY = 3  # clocks
@@ -22,8 +22,8 @@ def _direction(windows: list[int], index: int, encoding: Encoding) -> int:
     return padded[index + nearest] - padded[index - nearest]
 
 
-def bench(clock_frequency: int) -> Bench:
-    bench, random = Bench(("pulse", "starved")), Random(1)
+def bench(clock_frequency: int) -> Testbench:
+    bench, random = Testbench(("pulse", "starved")), Random(1)
 
     def write(encoding: Encoding, clocks: float, shift: int, missing: int | None = None) -> None:
         rate, window = rate_for(clock_frequency, clocks)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from random import Random
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.floppy.rates import rate_for
 from ferrogate.floppy.media.disk import Encoding
 from ferrogate.floppy.model.code import modulate
+from ferrogate.testbenches.floppy.rates import rate_for
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import DataSeparator
 
 _RANGE = 1 / 8  # the PLL's rate stays so near to the nominal one
@@ -39,7 +39,7 @@ _CASES = (
 )
 
 
-def _read(bench: Bench, case: _Case, clock_frequency: int) -> None:
+def _read(bench: Testbench, case: _Case, clock_frequency: int) -> None:
     random = Random(case.name)
     rate, exact = rate_for(clock_frequency, case.clocks)
     nominal = float(exact)
@@ -74,8 +74,8 @@ def _read(bench: Bench, case: _Case, clock_frequency: int) -> None:
     bench.set(bench.end - 1, rst=1)
 
 
-def bench(clock_frequency: int) -> Bench:
-    bench = Bench(("o",))
+def bench(clock_frequency: int) -> Testbench:
+    bench = Testbench(("o",))
     for case in _CASES:
         _read(bench, case, clock_frequency)
     return bench

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.floppy import demodulator, modulator, precompensator, separator
-from ferrogate.benches.tape import driver, encoders
-from ferrogate.benches.tape.decoders import gcr as gcr_decoder
-from ferrogate.benches.tape.decoders import nrzi as nrzi_decoder
-from ferrogate.benches.tape.decoders import pe as pe_decoder
+from ferrogate.testbenches.floppy import demodulator, modulator, precompensator, separator
+from ferrogate.testbenches.tape import driver, encoders
+from ferrogate.testbenches.tape.decoders import gcr as gcr_decoder
+from ferrogate.testbenches.tape.decoders import nrzi as nrzi_decoder
+from ferrogate.testbenches.tape.decoders import pe as pe_decoder
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.standards import iso5652, nrzi, pe
 
-BENCHES: dict[str, Callable[[int], Bench]] = {
+TESTBENCHES: dict[str, Callable[[int], Testbench]] = {
     "gcr-encoder": lambda _: encoders.gcr_bench(),
     "gcr-decoder": lambda _: gcr_decoder.bench(),
     "pe-encoder": lambda _: encoders.pe_bench(),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jinja2
 
 from ferrogate import __version__
-from ferrogate.benches.bench import Bench, Values
+from ferrogate.testbenches.testbench import Testbench, Values
 from ferrogate_gateware.export import Port, module_name
 
 _WIDTH = 97  # of a comment's text
@@ -82,7 +82,7 @@ def _monitor(name: str, ports: dict[str, Port]) -> _Monitor:
     return _Monitor(name, f"{name} != {name}_before", [ports[name]])
 
 
-def bench_text(export: Export, bench: Bench) -> str:
+def bench_text(export: Export, bench: Testbench) -> str:
     ports = {port.name: port for port in export.ports}
     is_set = {name for values in bench.settings.values() for name in values}
     is_offered = {name for offer in bench.offers for name in offer.values}

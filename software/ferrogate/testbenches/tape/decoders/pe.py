@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
-from ferrogate.benches.tape.decoders.playback import Playback, Reading, dropout, reading_of
 from ferrogate.common.status import Status
 from ferrogate.tape.media.capture import Rows
 from ferrogate.tape.media.reel import Block, TapeMark
 from ferrogate.tape.model import pe
 from ferrogate.tape.model.characters import ALL_TRACKS, track_mask
+from ferrogate.testbenches.tape.decoders.playback import Playback, Reading, dropout, reading_of
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Kind
 from ferrogate_gateware.standards.nine_track import TRACKS
 from ferrogate_gateware.standards.pe import CELLS_PER_INCH, PREAMBLE_ZEROS
@@ -38,7 +38,7 @@ def _staggered(rows: Rows, first: int, second: int) -> Rows:
     return np.bitwise_or.reduce(delayed)
 
 
-def bench() -> Bench:
+def bench() -> Testbench:
     tape = Playback(CELLS_PER_INCH, occupied=0)
 
     def read(name: str, data: bytes, *, backward: bool = False, **timing: float) -> None:
@@ -67,7 +67,7 @@ def bench() -> Bench:
     rows = pe.encode_record(Block(random_bytes(24)))
     tape.play("a dropout on two tracks", dropout(rows, (2, 6), *hole))
     tape.expect(reading_of(_model_reads(rows, (2, 6)), has_data=False), _AFTER_BAD)
-    tape.play("crosstalk on two tracks alone", rows & track_mask((1, 9)))
+    tape.play("crosstalk on two tracks alone", dropout(rows, range(2, TRACKS)))
     tape.expect(None, _AFTER_MARK)
 
     rows = pe.encode_record(Block(random_bytes(18), Status.BAD))

@@ -39,7 +39,7 @@ class Level(NamedTuple):
 
 
 @dataclass
-class Bench:
+class Testbench:
     """A series of named cases. Each method adds to the latest."""
 
     outputs: tuple[str, ...]

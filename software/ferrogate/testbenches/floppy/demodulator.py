@@ -4,13 +4,13 @@ from random import Random
 
 import numpy as np
 
-from ferrogate.benches.bench import Bench
 from ferrogate.common.status import Status
 from ferrogate.floppy.media.disk import Encoding, Sector, Track
 from ferrogate.floppy.media.profile import TrackFormat
 from ferrogate.floppy.model.code import WINDOWS_PER_BYTE, Windows, wrong_clocks
 from ferrogate.floppy.model.fields import Field, find_fields
 from ferrogate.floppy.model.track import encode_track
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Part
 
 _SPACINGS = 8, 8, 8, 9, 12  # clocks from one window to the next
@@ -28,7 +28,7 @@ def _recorded(encoding: Encoding, *sectors: Sector) -> tuple[Windows, list[Field
     return windows[: fields[-1].end + _GAP_BYTES * WINDOWS_PER_BYTE], fields
 
 
-def _play(bench: Bench, name: str, encoding: Encoding, windows: Windows) -> None:
+def _play(bench: Testbench, name: str, encoding: Encoding, windows: Windows) -> None:
     bench.case(f"{encoding.name}: {name}")
     bench.set(bench.end, encoding=encoding is Encoding.MFM)
     times = (bench.end + np.cumsum(Random(name).choices(_SPACINGS, k=len(windows)))).tolist()
@@ -60,8 +60,8 @@ def _play(bench: Bench, name: str, encoding: Encoding, windows: Windows) -> None
                 bench.hold("gap_bytes", count, middle, middle)
 
 
-def bench() -> Bench:
-    bench, random = Bench(("o",)), Random(1)
+def bench() -> Testbench:
+    bench, random = Testbench(("o",)), Random(1)
 
     def sector(size_code: int = 0, *, deleted: bool = False, inferred: bool = False) -> Sector:
         cylinder, side, number = random.randbytes(3)

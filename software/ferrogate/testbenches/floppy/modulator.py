@@ -2,9 +2,9 @@
 
 from random import Random
 
-from ferrogate.benches.bench import Bench
 from ferrogate.floppy.media.disk import Encoding
 from ferrogate.floppy.model.code import SYNC, WINDOWS_PER_BYTE, crc, modulate
+from ferrogate.testbenches.testbench import Testbench
 from ferrogate_gateware.cores import Symbol
 from ferrogate_gateware.standards import floppy as iso
 
@@ -17,8 +17,8 @@ _CLOCKS_OF_MARK = {
 }
 
 
-def bench() -> Bench:
-    bench, random = Bench(("o",)), Random(1)
+def bench() -> Testbench:
+    bench, random = Testbench(("o",)), Random(1)
 
     def write(name: str, encoding: Encoding, *runs: tuple[Symbol, bytes]) -> None:
         """A zero byte goes last, so that no case's first clock depends on the case before."""
