@@ -39,6 +39,13 @@ def readtape(recording=None, *, clean=False):
     return ["readtape", f"-{recording}", "-ips=50", "-tap", "-nolabels", *more]
 
 
+def peer_commands(recording):
+    """Each helps readtape on some rungs and harms it on others, so it gets the best of them."""
+    usual = readtape(recording)
+    others = {"gcr": [[*usual, "-differentiate"]], "nrzi": [usual[:-1]]}
+    return [usual, *others.get(recording, [])] if shutil.which("readtape") else []
+
+
 def random_mix(rng):
     def maybe(low, high, otherwise):
         return round(rng.uniform(low, high), 3) if rng.random() < 0.5 else otherwise
@@ -73,17 +80,19 @@ def score(records):
     return counts
 
 
-def measure(write, peer):
+def measure(write, peers):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write(folder / "rung.tbin", BLOCKS)
         command = [sys.executable, "-m", "ferrogate", "convert", "rung.tbin", "ours.tap"]
         subprocess.run(command, cwd=folder, capture_output=True, check=False)
         counts = score(list(simh.read(out)) if (out := folder / "ours.tap").exists() else [])
-        if peer:
+        for peer in peers:
+            (theirs := folder / "rung.tap").unlink(missing_ok=True)
             subprocess.run([*peer, "rung"], cwd=folder, capture_output=True, check=False)
-            found = set(simh.read(folder / "rung.tap")) if (folder / "rung.tap").exists() else ()
-            counts["readtape"] = sum(isinstance(r, Block) and r in found for r in EXPECTED)
+            found = set(simh.read(theirs)) if theirs.exists() else ()
+            right = sum(isinstance(record, Block) and record in found for record in EXPECTED)
+            counts["readtape"] = max(counts["readtape"], right)
     return counts
 
 
@@ -92,9 +101,10 @@ def main():
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--mixes", type=int, default=0)
     parser.add_argument("--recording", choices=RECORDINGS)
+    parser.add_argument("--no-peer", action="store_true")
     args = parser.parse_args()
-    peer = shutil.which("readtape") and readtape(args.recording)
-    columns = ["right", "flagged", "wrong", "misplaced", *["readtape"] * bool(peer)]
+    peers = [] if args.no_peer else peer_commands(args.recording)
+    columns = ["right", "flagged", "wrong", "misplaced", *["readtape"] * bool(peers)]
     totals = defaultdict(Counter)
 
     def show(name, counts, remark=""):
@@ -109,7 +119,7 @@ def main():
             write = partial(write_tbin, damage=damage, rng=rng)
             if args.recording and not args.mixes:
                 write = partial(write_rung, name=args.recording, rung=name, seed=seed)
-            totals[name] += measure(write, peer)
+            totals[name] += measure(write, peers)
         show(name, totals[name], damage if args.mixes else "")
     show("all", sum(totals.values(), Counter()))
 
