@@ -287,3 +287,8 @@ def test_a_time_or_a_live_channel_that_is_no_number_is_damage(row, saved):
     lines[1500] = row
     with pytest.raises(FileError, match="line 1501"):
         open_medium(saved("\n".join(lines)))
+
+
+def test_a_broken_last_row_makes_the_capture_truncated(saved):
+    assert not open_medium(saved(levels(1e-7))).truncated
+    assert open_medium(saved(levels(1e-7)[:-6])).truncated

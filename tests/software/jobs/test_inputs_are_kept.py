@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import ferrogate
+from ferrogate.common.job import job
+from ferrogate.common.output import protect_inputs, refuse_existing
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests/released/dc392f1/stored"
@@ -113,3 +115,16 @@ def test_the_api(convert, name):
 def test_the_input_of_one_call_may_be_the_output_of_the_next():
     ferrogate.convert_tape("a.tap", "b.aws")
     assert ferrogate.convert_tape("b.aws", "a.tap", force=True).complete
+
+
+def test_an_input_that_is_met_after_the_output_is_kept_too():
+    with job():
+        refuse_existing(Path("a.tap"), force=True)
+        with pytest.raises(ferrogate.FileError, match="never replaced"):
+            protect_inputs(Path("a.tap"))
+
+
+def test_what_a_killed_run_left_is_not_written_over():
+    Path("b.tap.partial").write_bytes(b"the only copy")
+    ferrogate.convert_tape("a.tap", "b.tap")
+    assert Path("b.tap.partial").read_bytes() == b"the only copy"

@@ -231,3 +231,46 @@ def test_a_density_is_selected_once_at_bot():
     _, drive = mounted(chosen={"profile": profile, "density": 1600})
     drive.skip(files=1)
     assert contents(drive.read(files=1)) == contents(RECORDS[3:7])
+
+
+def test_a_motion_that_fails_leaves_the_position_in_doubt(monkeypatch):
+    def fail_part_way(self, *_, **__):
+        skip_blocks(self, 1)
+        raise DeviceError("off line")
+
+    _, drive = mounted()
+    skip_blocks = type(drive._drive).skip_blocks
+    monkeypatch.setattr(type(drive._drive), "skip_blocks", fail_part_way)
+    with pytest.raises(DeviceError, match="off line"):
+        drive.skip(blocks=2)
+    with pytest.raises(DeviceError, match="in doubt"):
+        drive.write(MORE, here=True)
+
+
+def test_a_tape_that_ran_past_the_last_mark_wanted_is_in_doubt(monkeypatch):
+    _, drive = mounted()
+    read = type(drive._drive).read
+    monkeypatch.setattr(type(drive._drive), "read", lambda self, **_: read(self))
+    assert contents(drive.read(files=1)) == contents(RECORDS[:3])
+    with pytest.raises(DeviceError, match="in doubt"):
+        drive.write(MORE, here=True)
+
+
+def test_a_tape_that_is_at_bot_is_never_in_doubt():
+    _, drive = mounted()
+    with pytest.raises(DeviceError, match=r"test pattern|ninetrack|transport"):
+        drive.write_test_pattern(1)
+    assert contents(drive.read(files=1)) == contents(RECORDS[:3])
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"blocks": 1, "files": 1}, {"end": True, "reverse": True}], ids=str
+)
+def test_a_skip_that_says_two_things_or_none_is_refused(keywords):
+    with pytest.raises(FerrogateError, match="give one of"):
+        mounted()[1].skip(**keywords)
+
+
+def test_a_read_is_not_resumed_from_the_middle(tmp_path):
+    with pytest.raises(FerrogateError, match="leave out here"):
+        mounted()[1].save(tmp_path / "out.tap", resume=True, here=True)

@@ -9,6 +9,7 @@ import json
 import lzma
 import random
 import shutil
+import struct
 import tempfile
 import zipfile
 from functools import partial
@@ -19,6 +20,8 @@ import pytest
 import ferrogate
 from ferrogate import Block, FileError, Status, TapeMark
 from ferrogate.common import scratch
+from ferrogate.common.packing import Damaged
+from ferrogate.common.zip import Zip
 from ferrogate.jobs import unpack
 from tests.conftest import ROOT
 from tests.software.containers import simh, write_as_tbin
@@ -298,3 +301,55 @@ def test_a_simulated_drive_does_not_write_into_one(command, medium, cli):
     said = cli(*command.split(), "--device", f"sim:{save(medium, packed)}", status=1).stderr
     assert f"cannot write into {medium}; unpack it" in said
     assert Path(medium).read_bytes() == packed
+
+
+def test_a_bzip2_block_that_fails_late_is_dropped_whole():
+    """Long runs make a block so large that most of it has been given before it is checked."""
+    packed = bytearray(bz2.compress(image([Block(bytes([n]) * 60_000) for n in range(60)])))
+    packed[10] ^= 1  # the block's CRC
+    with pytest.raises(FileError, match="none of it can be unpacked"):
+        ferrogate.read_tape(save("a", packed))
+
+
+def test_a_stream_that_runs_through_its_check_sum_is_not_taken_for_a_truncated_one():
+    packed, length = bytearray(gzip.compress(image(), 0)), len(image()) + 8
+    packed[11:15] = struct.pack("<HH", length, length ^ 0xFFFF)
+    found = [r for r in ferrogate.read_tape(save("a", packed)) if isinstance(r, Block)]
+    assert found[:6] == [Block(block.data, Status.BAD) for block in RECORDS[:-1]]
+
+
+def test_a_member_is_not_unpacked_beyond_its_stated_size():
+    packed = bytearray(zip_of(bytes(5 << 20)))
+    struct.pack_into("<I", packed, packed.rindex(b"PK\1\2") + 24, 100)
+    with pytest.raises(Damaged):
+        next(Zip(Path(save("a", packed))).read("reel.tap"))
+
+
+@pytest.mark.parametrize(
+    ("content", "out"),
+    [
+        (lambda: gzip.compress((STORED / "track.scp").read_bytes(), 1)[:-5], "b.imd"),
+        (lambda: gzip.compress(image(RECORDS[-2:], write_as_tbin), 1)[:-5], "b.tap"),
+        (lambda: zip_of(image())[:-30], "b.tap"),
+        (lambda: gzip.compress(lzma.compress(image()))[:-5], "b.tap"),
+    ],
+    ids=["flux", "signals", "a zip's directory", "the outer of two"],
+)
+def test_the_report_says_that_the_archive_was_cut_short(content, out, cli):
+    cli("convert", save("a", content()), out, status=3)
+    assert not json.loads(Path(f"{out}.report.json").read_text())["complete"]
+
+
+def test_an_image_is_not_read_with_a_damaged_report():
+    save("a.aws.gz", gzip.compress((STORED / "flagged.aws").read_bytes()))
+    report = gzip.compress((STORED / "flagged.aws.report.json").read_bytes())
+    save("a.aws.report.json.gz", report[:-5])
+    with pytest.raises(FileError, match=r"the report in .* is damaged"):
+        ferrogate.read_tape("a.aws.gz")
+
+
+def test_a_packed_report_is_an_input_too(cli):
+    for suffix in "aws", "aws.report.json":
+        save(f"a.{suffix}.gz", gzip.compress((STORED / f"flagged.{suffix}").read_bytes()))
+    Path("b.html").symlink_to("a.aws.report.json.gz")
+    assert "never replaced" in cli("report", "a.aws.gz", "-o", "b.html", "--force", status=1).stderr

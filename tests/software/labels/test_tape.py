@@ -361,3 +361,12 @@ def test_the_reader_stays_a_bounded_distance_ahead(start, block):
             taken += 1
             assert 2000 - length_hint(source) - taken < 600
     assert taken >= 1998
+
+
+def test_a_copy_of_the_trailer_with_another_count_is_data_even_after_a_mark():
+    header, trailer = labelled("ONE")[:3], labelled("ONE", *CARDS)[-4:]
+    copy = labelled("ONE", *CARDS * 5)[-3]
+    records = [VOL1, *header, Block(CARDS[0]), MARK, copy, Block(b"x" * 200), *trailer, MARK]
+    assert (
+        b"".join(data for _, data, _ in files_of(records)[1]) == CARDS[0] + copy.data + b"x" * 200
+    )

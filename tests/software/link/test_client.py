@@ -1,6 +1,7 @@
 """The host's link against the gateware's, with a controller that echoes what it gets."""
 
 import random
+import signal
 
 import pytest
 
@@ -10,6 +11,7 @@ from ferrogate.sim.options import Simulation
 from ferrogate_gateware.protocol.link import SILENCE_SECONDS, HostHeader, Interface
 from tests.software.link.echo import CLOCK, bench_with
 from tests.software.link.faults import FaultyTransport
+from tests.software.watched import ctrl_c_enabled
 
 
 @pytest.fixture
@@ -184,3 +186,18 @@ def test_no_answer(bench):
     bench.write = lambda data: None
     with pytest.raises(NoAnswerError, match="does not answer"):
         Link(bench)
+
+
+def test_ctrl_c_does_not_keep_the_link_from_resetting_the_device(bench, monkeypatch):
+    def press_and_write(data):
+        signal.raise_signal(signal.SIGINT)
+        write(data)
+
+    write = bench.write
+    bench.harness.set("pins.stall", 1)
+    with ctrl_c_enabled(), pytest.raises(KeyboardInterrupt), Link(bench) as link:
+        link.send(b"a request")
+        link.idle(0.01)
+        assert bench.harness.get("pins.level")
+        monkeypatch.setattr(bench, "write", press_and_write)
+    assert not bench.harness.get("pins.level")

@@ -3,6 +3,7 @@
 import os
 import random
 import select
+import socket
 import subprocess
 import sys
 import threading
@@ -16,11 +17,13 @@ from ferrogate.floppy.jobs.reader import DiskReader
 from ferrogate.floppy.sim.drive import FloppyDriveModel, simulated_device
 from ferrogate.jobs.devices import connect_floppy
 from ferrogate.link import ports
+from ferrogate.link.drain import Drain
 from ferrogate.link.transport import SerialTransport
 from ferrogate.sim.bench import Bench
 from ferrogate_gateware.protocol.link import BAUD_RATES
 from tests.software.floppy.rig import MECHANISM, OPTIONS, PROFILE, content, recorded, sectors
 from tests.software.link.echo import bench_with
+from tests.software.watched import ctrl_c_enabled
 
 pty = pytest.importorskip("pty", reason="this system has no pseudo-terminals")
 
@@ -139,6 +142,7 @@ def test_a_killed_program_leaves_the_port_free():
     name = os.ttyname(inner)
     program = f"""
 import os
+from ferrogate.link.drain import Drain
 from ferrogate.link.transport import SerialTransport
 transport = SerialTransport({name!r}, 115_200)
 os.kill(os.getpid(), 9)
@@ -149,3 +153,38 @@ os.kill(os.getpid(), 9)
     SerialTransport(name, 115_200).close()
     os.close(outer)
     os.close(inner)
+
+
+def test_ctrl_c_at_the_terminal_leaves_the_port_readable():
+    """It goes to the whole process group, and the link is still needed to stop the drive."""
+    program = """
+import os, pty, signal
+from ferrogate.link.drain import Drain
+from ferrogate.link.transport import SerialTransport
+outer, inner = pty.openpty()
+transport = SerialTransport(os.ttyname(inner), 115_200)
+signal.signal(signal.SIGINT, lambda *_: None)
+os.killpg(0, signal.SIGINT)
+os.write(outer, b"stopped")
+while not (got := transport.read()):
+    pass
+print(got.decode())
+"""
+    with ctrl_c_enabled():
+        command = sys.executable, "-c", program
+        assert subprocess.check_output(command, start_new_session=True, timeout=60) == b"stopped\n"
+
+
+def test_a_piece_that_half_fits_the_pipe_is_passed_on_whole():
+    """A terminal gives less at a time than a pipe takes in one piece, but other ports do not."""
+    data, got = random.Random(0).randbytes(500_000), b""
+    ours, theirs = socket.socketpair()
+    with ours, theirs, closing(Drain(theirs.fileno())) as drain:
+        ours.sendall(data[:5000])
+        select.select([drain._pipe], [], [], 60)
+        ours.sendall(data[5000:])
+        ours.close()
+        with pytest.raises(OSError, match="closed"):
+            while True:
+                got += drain.read(1)
+    assert got == data
