@@ -40,10 +40,10 @@ def readtape(recording=None, *, clean=False):
 
 
 def peer_commands(recording):
-    """Each helps readtape on some rungs and harms it on others, so it gets the best of them."""
+    """`-differentiate` helps readtape on some raw GCR signals, so it gets the better of the two."""
     usual = readtape(recording)
-    others = {"gcr": [[*usual, "-differentiate"]], "nrzi": [usual[:-1]]}
-    return [usual, *others.get(recording, [])] if shutil.which("readtape") else []
+    others = [[*usual, "-differentiate"]] if recording == "gcr" else []
+    return [usual, *others] if shutil.which("readtape") else []
 
 
 def random_mix(rng):
