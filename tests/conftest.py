@@ -1,4 +1,5 @@
 import os
+import random
 import shutil
 from pathlib import Path
 
@@ -13,6 +14,12 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = Path(os.environ.get("FERROGATE_SAMPLES", ROOT.parent / "shared" / "samples"))
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    """The link draws its nonces from the shared generator."""
+    random.seed(0)
 
 
 @pytest.fixture(scope="session")

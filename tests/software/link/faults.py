@@ -5,7 +5,10 @@ from collections import deque
 
 
 class FaultyTransport:
-    """Flips, drops, repeats and delays bytes, each way with its own chance per byte."""
+    """Flips, drops, repeats and delays bytes, each way with its own chance per byte.
+
+    The bytes between two faults are bounded, so that a test can count on meeting some.
+    """
 
     def __init__(self, inner, *, seed, to_device=0.0, to_host=0.0):
         self.inner = inner
@@ -13,6 +16,7 @@ class FaultyTransport:
         self.faults = 0
         self._rng = random.Random(seed)
         self._outbound, self._inbound = deque(), deque()
+        self._until_fault = self._rng.uniform(0, 2)  # in mean distances between faults
         self.now = inner.now
 
     def write(self, data):
@@ -26,7 +30,9 @@ class FaultyTransport:
 
     def _damage(self, data, chance, queue):
         rng, delay = self._rng, 0.0
-        if data and rng.random() < 1 - (1 - chance) ** len(data):
+        self._until_fault -= chance * len(data)
+        if self._until_fault < 0:
+            self._until_fault = rng.uniform(0, 2)
             self.faults += 1
             at = rng.randrange(len(data))
             match rng.choice(["flip", "drop", "repeat", "replay", "delay"]):
