@@ -66,6 +66,7 @@ def is_proved(guard, folder, monkeypatch):
     return "Induction step proven: SUCCESS" in log
 
 
+@pytest.mark.slow
 def test_the_lines_hold_whatever_shuts_the_gate(tmp_path, monkeypatch):
     assert is_proved(erase_guard.EraseGuard(clock_frequency=GUARD_CLOCK), tmp_path, monkeypatch)
 
@@ -75,6 +76,7 @@ def test_the_lines_hold_whatever_shuts_the_gate(tmp_path, monkeypatch):
     [(Absent, GUARD_CLOCK), (erase_guard.EraseGuard, GUARD_CLOCK * 4 // 5)],
     ids=["removed", "a cycle short"],
 )
+@pytest.mark.slow
 def test_the_proof_fails_without_the_whole_guard(kind, clock_frequency, tmp_path, monkeypatch):
     assert not is_proved(kind(clock_frequency=clock_frequency), tmp_path, monkeypatch)
 

@@ -69,6 +69,7 @@ def test_a_good_adapter_prints_what_the_manual_says(interface):
         assert f"ok    {finding.check:12} {finding.detail}\n" in manual.page("first-day")
 
 
+@pytest.mark.slow
 def test_a_transport_has_no_address():
     assert findings(NINETRACK)[-1].detail == "all 4 status lines are idle"
 
@@ -105,6 +106,7 @@ def test_a_bridge_from_an_output(interface, bridge, words):
     assert words in detail
 
 
+@pytest.mark.slow
 def test_a_drive_that_was_left_on(cli):
     cli("floppy", "format", "--format", "ibm.180", "--tracks", "c=0", "--device", "sim:disk.scp")
     output = cli("doctor", "--adapter", "--device", "sim:disk.scp", status=1).output

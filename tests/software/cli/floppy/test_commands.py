@@ -86,6 +86,7 @@ def test_greaseweazle_reads_what_is_written(cli, peer, name, size):
     assert Path("gw.img").read_bytes()[:size] == image[:size]
 
 
+@pytest.mark.slow
 def test_formatting_with_an_interleave_and_a_bad_cylinder(cli):
     options = "--format", "iso5654-2", "--tracks", "c=1-2", "--sequence", 2, "--bad-cylinders", 1
     cli("floppy", "format", "--device", "sim:new.scp", "--no-verify", *options, *QUICK)
@@ -153,6 +154,7 @@ def test_doctor_passes_a_healthy_drive(cli):
     assert [line.split()[0] for line in lines] == ["ok"] * 9
 
 
+@pytest.mark.slow
 def test_the_demo(cli):
     output = cli("demo", "--keep", "kept").output
     assert "differ from what was written: 0" in output

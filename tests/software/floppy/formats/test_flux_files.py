@@ -134,6 +134,7 @@ def test_a_database_whose_query_never_ends_is_refused(tmp_path):
         read_disk(tmp_path / "a.flux")
 
 
+@pytest.mark.slow
 def test_a_capture_in_a_simulated_drive(cli):
     Path("a.mfi").write_bytes(files.mfi(TRACKS[:1]))
     options = "--format", "iso5654-2", "--tracks", "c=0", "--device", "sim:a.mfi"

@@ -215,7 +215,7 @@ def test_a_read_that_breaks_off_does_not_replace_an_older_image(tmp_path):
     assert out.read_bytes() == image()
 
 
-@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 4))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))])
 def test_a_faulty_link_writes_and_reads_nothing_wrong(seed):
     links = []
 
@@ -291,6 +291,7 @@ def test_two_sides_with_the_same_id_fields_and_nearly_the_same_data_are_both_rea
     assert content(disk) == content(both) and not warnings
 
 
+@pytest.mark.slow
 def test_an_older_format_between_the_tracks_is_read_too(tmp_path):
     newer, older = sectors(replace(PROFILE, cylinders=4)), sectors(replace(PROFILE, cylinders=8), 1)
     both = Disk(older.tracks | {(2 * c, 0): track for (c, _), track in newer.tracks.items()})

@@ -155,16 +155,8 @@ def test_fm_behind_decs_marks_stays_fm():
     assert [sector.data for sector in read.sectors] == [sector.data for sector in track.sectors]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "dec.rx02",
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in ("kaypro.dsdd.40", "ensoniq.mirage")
-        ),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["dec.rx02", "kaypro.dsdd.40", "ensoniq.mirage"])
 def test_an_image_is_written_to_a_drive_and_read_back(cli, name):
     Path("a.img").write_bytes(image := make_disk(name, 1)[1])
     options = "--format", name, "--tracks", "c=0", "--device", "sim:disk.scp"

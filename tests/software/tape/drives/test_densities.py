@@ -70,6 +70,7 @@ def test_every_record_is_read_at_its_own_density_in_both_directions():
 
 
 @each_density
+@pytest.mark.slow
 def test_the_pertec_probe_reads_it(density):
     rig = pertec(tape=tape_of(*((density, record) for record in RECORDS)), chosen={"probe": True})
     found = list(rig.connect().read())
@@ -94,7 +95,7 @@ def test_a_ruined_block_keeps_its_place(density):
 
 
 @each_density
-@pytest.mark.parametrize("strobed", [False, True])
+@pytest.mark.parametrize("strobed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_what_is_written_is_read_back(density, strobed):
     chosen = {"density": density, "profile": {"strobed": strobed}}
     rig = ninetrack(position=0, strobed=strobed, chosen=chosen)
