@@ -16,7 +16,7 @@ _TICKS = 32  # in a cell
 _WINDOW = 15  # ticks from a character's first transition, within which the others must come
 _PAUSE = 11 * _TICKS
 _GAP = 96 * _TICKS  # a shorter silence, in a bad block, is a dropout
-_SURE = 8  # characters, less two for each that is too dense for NRZI; fewer that fail are noise
+_SURE = 8  # likely characters, less two for each other one; fewer that fail are noise
 _HELD_BYTES = 32
 
 
@@ -114,7 +114,7 @@ class _Checker(wiring.Component):
     is_block, is_mark : out, level
         What has come so far is a whole and intact one, from 3 clocks after its last character.
     is_sure : out, level
-        So many distinct characters have come that this is a block, however bad.
+        So many likely characters have come that this is a block, however bad.
     begun : out, level
         A character has come.
     uneven, seen : out, level
@@ -145,7 +145,7 @@ class _Checker(wiring.Component):
             crc.character.eq(Mux(self.reverse, fresh.bits, newer.bits)),
             self.begun.eq(count[0]),
         ]
-        faulty, apart = Signal(), Signal(range(_SURE + 1))
+        faulty, likely = Signal(), Signal(range(_SURE + 1))
         m.d.sync += [self.o.valid.eq(self.i.valid & count[1]), self.o.payload.eq(datum.bits)]
         with m.If(self.i.valid):
             m.d.sync += [count.eq(count << 1 | 1), newer.eq(fresh), older.eq(newer)]
@@ -160,17 +160,19 @@ class _Checker(wiring.Component):
             )
             with m.If(self.doubled | is_misplaced | (count[1] & ~datum.bits.xor())):
                 m.d.sync += faulty.eq(1)
-            with m.If((fresh.spacing != _Spacing.SOON) & ~self.doubled):
-                m.d.sync += apart.eq(apart + 1)
+            # GCR and PE are too dense. Noise in a gap comes at any time, on one track or two.
+            is_apart = (fresh.spacing != _Spacing.SOON) & ~self.doubled
+            with m.If(is_apart & ((fresh.spacing == _Spacing.NEXT) | at_least(3, fresh.bits))):
+                m.d.sync += likely.eq(likely + 1)
             with m.Else():
-                m.d.sync += apart.eq(Mux(apart >= 2, apart - 2, 0))
+                m.d.sync += likely.eq(Mux(likely >= 2, likely - 2, 0))
 
         has_checks = (newer.spacing == _Spacing.CHECK) & (older.spacing == _Spacing.CHECK)
         is_whole = count[2] & (self.uneven == 0) & (has_checks | self.reverse)
         # One of a tape mark's three tracks may be dead.
         fits_mark = ((self.seen & ~nrzi.TAPE_MARK) == 0) & at_least(2, self.seen & nrzi.TAPE_MARK)
         m.d.sync += [
-            self.is_sure.eq(self.is_sure | (apart == _SURE)),
+            self.is_sure.eq(self.is_sure | (likely == _SURE)),
             self.is_block.eq(is_whole & crc.matches & ~faulty),
             self.is_mark.eq(is_whole & has_checks & ~count[3] & (older.bits == 0) & fits_mark),
         ]
@@ -181,11 +183,12 @@ class NrziDecoder(TapeDecoder):
     """Reads 800 cpi NRZI. A block is good if its parity, its CRC and its LRC are.
 
     A block is not corrected, which would take a memory for all of it, but the verdict names the
-    tracks whose LRC fails. Fewer than 8 characters that fail their checks are noise, and give
-    nothing; nor do GCR and PE. The tape may be 17 % fast or slow, or the transitions of a character
-    a third of a cell apart. A track is `locked` once it has had a transition in the block.
+    tracks whose LRC fails. Characters that fail their checks are noise, and give nothing, unless 8
+    of them come a cell apart or have three tracks or more. GCR and PE give nothing either. The tape
+    may be 17 % fast or slow, or the transitions of a character a third of a cell apart. A track is
+    `locked` once it has had a transition in the block.
 
-    The first 8 bytes come together, and each later one at most 2 characters after it has passed.
+    The first 8 or so bytes come together, and each later one at most 2 characters after it passed.
     A verdict comes 0.014 in after its record, or 0.12 in after a bad one.
 
     It cannot stall. Its members are those of `TapeDecoder`, and this.

@@ -69,8 +69,21 @@ def test_every_record_is_read_at_its_own_density_in_both_directions():
     assert list(drive.read(reverse=True)) == found[::-1]
 
 
-@each_density
+@pytest.mark.parametrize("density", [6250, 1600])
+def test_noise_in_the_gaps_is_not_taken_for_nrzi(density):
+    """Stray transitions come a third as often as NRZI's characters would."""
+    tape, rng = tape_of(*((density, record) for record in RECORDS)), np.random.default_rng(1)
+    recorded = tape.between(0, tape.length).positions
+    for at in np.flatnonzero(np.diff(recorded) > 0.5):
+        start, stop = recorded[at] + 0.02, recorded[at + 1] - 0.02
+        noise = np.sort(rng.uniform(start, stop, 150))
+        tape.record(start, stop, Edges(noise, (1 << rng.integers(9, size=150)).astype(np.uint16)))
+    found = list(ninetrack(tape=tape).connect().read())
+    assert (contents(found), set(statuses(found))) == (contents(RECORDS), {"good"})
+
+
 @pytest.mark.slow
+@each_density
 def test_the_pertec_probe_reads_it(density):
     rig = pertec(tape=tape_of(*((density, record) for record in RECORDS)), chosen={"probe": True})
     found = list(rig.connect().read())
