@@ -22,16 +22,16 @@ def test_the_offset_wraps_as_the_devices_does():
 
 
 def test_nothing_is_taken_after_a_loss_until_it_is_skipped():
-    """A lap later, the device's offsets fit again."""
+    """Once they have wrapped, the offsets of the device fit again."""
     stream = OffsetStream()
     stream.request = 7
     give(stream, 500, b"late", forgotten=1)
-    give(stream, 0, b"a lap later")
+    give(stream, 0, b"much later")
     assert (stream.lost, stream.received) == (True, b"")
 
 
 def test_the_first_releases_count_does_not_heal_when_it_wraps():
     stream = CountedStream()
-    for count, payload in (0, b"first"), (2, b"third"), (1, b"a lap later"):
+    for count, payload in (0, b"first"), (2, b"third"), (1, b"much later"):
         stream.accept({"count": count}, payload)
     assert (stream.lost, stream.received) == (True, b"first")
