@@ -40,10 +40,10 @@ def readtape(recording=None, *, clean=False):
 
 
 def peer_commands(recording):
-    """`-differentiate` helps readtape on some raw GCR signals, so it gets the better of the two."""
+    """A raw GCR signal may need `-differentiate`, or its peaks, so readtape gets the best way."""
     usual = readtape(recording)
-    others = [[*usual, "-differentiate"]] if recording == "gcr" else []
-    return [usual, *others] if shutil.which("readtape") else []
+    others = [[*usual, "-differentiate"], [word for word in usual if word != "-zeros"]]
+    return [usual, *others * (recording == "gcr")] if shutil.which("readtape") else []
 
 
 def random_mix(rng):
